@@ -63,7 +63,7 @@ static void
 after_change(void)
 {
 	edge_await(enforce_next_edge(enforce));
-	service_keep_meters(enforce_meter_map(enforce));
+	service_keep_maps(enforce_maps(enforce));
 	timer_set(&lull_timer, LULL_US);
 }
 
@@ -82,7 +82,7 @@ follow_clock(void)
 static void
 sweep(void)
 {
-	if (enforce_sweep(enforce))
+	if (enforce_sweep(enforce, clock_now()))
 		timer_set(&sweep_timer, ENFORCE_SWEEP_DELAY_US);
 	heed_events();
 }
@@ -180,13 +180,12 @@ kernel_flush(struct fault *fault)
 }
 
 static struct enforce_config
-settings_of(const struct config *config, int meter_map)
+settings_of(const struct config *config)
 {
 	return (struct enforce_config){
 		.interfaces = config->interfaces.at,
 		.interface_count = config->interfaces.n,
 		.reserved_classes = config->reserved_classes,
-		.meter_map = meter_map,
 		.zone = clock_zone,
 		.notify = on_notice,
 		.load_rules = load_rules,
@@ -211,7 +210,8 @@ kernel_open(const struct config *config, kernel_rules_fn *rules_of,
 	struct enforce_config settings;
 
 	load_rules = rules_of;
-	settings = settings_of(config, service_take_meters());
+	settings = settings_of(config);
+	settings.old_maps = service_take_maps();
 	enforce = enforce_open(&settings, fault);
 	if (enforce == NULL)
 		return false;
@@ -228,7 +228,7 @@ kernel_open(const struct config *config, kernel_rules_fn *rules_of,
 bool
 kernel_configure(const struct config *config, struct fault *fault)
 {
-	struct enforce_config settings = settings_of(config, -1);
+	struct enforce_config settings = settings_of(config);
 
 	if (!enforce_configure(enforce, &settings, clock_now(), fault))
 		return false;

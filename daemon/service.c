@@ -8,7 +8,7 @@
 #include "daemon/clock.h"
 #include "daemon/plain.h"
 
-#define METERS_NAME "meters"
+#define MAPS_NAME "meters" /* as every release has stored them */
 
 void
 service_ready(const char *status)
@@ -32,33 +32,33 @@ service_stopping(void)
 	sd_notify(0, "STOPPING=1");
 }
 
-int
-service_take_meters(void)
+struct bpf_maps
+service_take_maps(void)
 {
 	char **names = NULL;
-	int count = sd_listen_fds_with_names(1, &names), map = -1;
+	int count = sd_listen_fds_with_names(1, &names);
+	struct bpf_maps maps = { 0 };
 
 	for (int i = 0; i < count; i++) {
-		if (strcmp(names[i], METERS_NAME) == 0)
-			map = SD_LISTEN_FDS_START + i;
+		if (strcmp(names[i], MAPS_NAME) == 0 && maps.n < BPF_MAPS_MAX)
+			maps.at[maps.n++] = SD_LISTEN_FDS_START + i;
 		free(names[i]);
 	}
 	free((void *)names);
-	return map;
+	return maps;
 }
 
+/* A run only ever adds to its maps. */
 void
-service_keep_meters(int map)
+service_keep_maps(struct bpf_maps maps)
 {
-	static int kept = -1;
+	static size_t kept;
 
-	if (map == kept)
+	if (maps.n == kept)
 		return;
-	sd_notify(0, "FDSTOREREMOVE=1\nFDNAME=" METERS_NAME);
+	sd_notify(0, "FDSTOREREMOVE=1\nFDNAME=" MAPS_NAME);
 	/* A map cannot be polled. */
-	if (map >= 0)
-		sd_pid_notify_with_fds(
-			0, 0, "FDSTORE=1\nFDPOLL=0\nFDNAME=" METERS_NAME, &map,
-			1);
-	kept = map;
+	sd_pid_notify_with_fds(0, 0, "FDSTORE=1\nFDPOLL=0\nFDNAME=" MAPS_NAME,
+			       maps.at, (unsigned)maps.n);
+	kept = maps.n;
 }

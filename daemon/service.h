@@ -2,15 +2,17 @@
 #ifndef DAEMON_SERVICE_H
 #define DAEMON_SERVICE_H
 
+#include "enforce/types.h"
+
 void service_ready(const char *status);
 void service_reloading(void);
 void service_stopping(void);
 
 /*
  * Without CAP_SYS_ADMIN a map cannot be opened again, so systemd holds the
- * meters' descriptor from one run to the next. Each takes or gives -1 for none.
+ * descriptors from one run to the next.
  */
-int service_take_meters(void);
-void service_keep_meters(int map);
+struct bpf_maps service_take_maps(void);
+void service_keep_maps(struct bpf_maps);
 
 #endif

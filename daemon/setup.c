@@ -217,7 +217,8 @@ start_modules(struct fault *fault)
 	control_register("reload", CONTROL_WRITES, on_reload_call);
 	return lock_take(config->state_dir, fault) &&
 	       configure_control(config, fault) &&
-	       configure_http(config, fault) && sessions_open(config, fault) &&
+	       configure_http(config, fault) &&
+	       sessions_open(config, aaa_bills, fault) &&
 	       (aaa_start(&config->node, fault) ||
 		config_blame(config, "diameter", "listen", fault));
 }

@@ -1,16 +1,24 @@
 /*
  * Taking over what an earlier run left. Nothing about the kernel is stored:
  * the table itself says which plan a page is for and which rule a slot is for,
- * in tags beside its elements. So a kill at any moment leaves all we need.
+ * in tags beside its elements; a shortcut's is beside the address. So a kill at
+ * any moment leaves all we need.
  */
 #include <stdlib.h>
 
 #include "enforce/state.h"
 
+struct token {
+	uint32_t number;
+	enum direction direction;
+};
+
 /* A token that some address leads to. */
 struct live {
-	uint32_t token;
+	struct token token;
 	bool adopted;
+	struct seen_element
+		shortcut; /* as a slot; its tag is 0 if there is none */
 	UT_hash_handle hh;
 };
 
@@ -27,11 +35,12 @@ struct adoption {
 	struct live *live;
 	struct found *found;
 	/* Taken only so that nothing new gets them before they are deleted. */
-	LIST(uint32_t) reserved_pages, reserved_tokens;
+	LIST(uint32_t) reserved_pages;
+	LIST(struct token) reserved_tokens;
 };
 
 static struct live *
-find_live(const struct adoption *a, uint32_t token)
+find_live(const struct adoption *a, struct token token)
 {
 	struct live *live;
 
@@ -48,38 +57,70 @@ find_found(const struct adoption *a, uint64_t tag)
 	return found;
 }
 
+typedef void slot_visitor(struct enforce *, const struct seen_element *,
+			  struct token);
+
 static void
-each_slot(struct enforce *e,
-	  void (*visit)(struct enforce *, const struct seen_element *,
-			uint32_t token))
+each_slot(struct enforce *e, slot_visitor *visit)
 {
-	for (struct seen_set *set = e->adoption->seen.sets; set;
-	     set = set->hh.next) {
-		if (!is_rule_map(set->set.name))
+	const struct adoption *a = e->adoption;
+
+	for (struct seen_set *set = a->seen.sets; set; set = set->hh.next) {
+		const char *name = set->set.name;
+		enum direction d = is_rule_map(name, DIRECTION_IN)
+					   ? DIRECTION_IN
+					   : DIRECTION_OUT;
+
+		if (!is_rule_map(name, d))
 			continue;
 		EACH(slot, set->elements)
 			visit(e, slot,
-			      slot_token(set->set.name,
-					 (uint32_t)number_load(slot->key, 4)));
+			      (struct token){
+				      slot_token(name, (uint32_t)number_load(
+							       slot->key, 4)),
+				      d });
 	}
+	for (struct live *live = a->live; live != NULL; live = live->hh.next)
+		if (live->shortcut.tag != 0)
+			visit(e, &live->shortcut, live->token);
+}
+
+/* 0 if the table has no such page. */
+static uint64_t
+seen_page_tag(const struct adoption *a, struct token token)
+{
+	const struct set *pages = page_map(token.direction, VIEW_PLAIN);
+	const struct seen_element *seen;
+	struct element key = { 0 };
+
+	number_store(key.key, sizeof(uint32_t), token.number & TOKEN_PAGE_MASK);
+	seen = snapshot_element(snapshot_set(&a->seen, pages->name), &key);
+	return seen != NULL ? seen->tag : 0;
 }
 
 static void
-note_live(struct adoption *a, const struct seen_set *addresses)
+note_live(struct adoption *a, const struct seen_set *addresses,
+	  enum direction direction)
 {
 	EACH(address, addresses->elements) {
+		struct token token = { address->priority, direction };
 		struct live *live;
 
-		if (find_live(a, address->priority) != NULL)
+		if (find_live(a, token) != NULL)
 			continue;
 		live = arena_alloc(&a->seen.arena, 1, sizeof(*live));
-		live->token = address->priority;
+		live->token = token;
+		live->shortcut.tag = address->tag;
+		live->shortcut.priority =
+			page_tag_major(seen_page_tag(a, token)) |
+			(token.number & TOKEN_INDEX_MASK);
 		HASH_ADD(hh, a->live, token, sizeof(live->token), live);
 	}
 }
 
 static void
-note_found(struct enforce *e, const struct seen_element *slot, uint32_t token)
+note_found(struct enforce *e, const struct seen_element *slot,
+	   struct token token)
 {
 	struct adoption *a = e->adoption;
 	struct found *found;
@@ -102,8 +143,9 @@ adoption_start(struct enforce *e, struct fault *fault)
 		return false;
 	for (struct seen_set *set = e->adoption->seen.sets; set;
 	     set = set->hh.next)
-		if (is_address_map(set->set.name))
-			note_live(e->adoption, set);
+		for (enum direction d = 0; d < DIRECTION_COUNT; d++)
+			if (address_map_serves(set->set.name, d))
+				note_live(e->adoption, set, d);
 	each_slot(e, note_found);
 	return true;
 }
@@ -123,70 +165,108 @@ adoption_snapshot(struct enforce *e)
 	return e->adoption != NULL ? &e->adoption->seen : NULL;
 }
 
-static const struct seen_set *
-seen_pages(const struct adoption *a)
+/* Its number is 0 if the table lacks the address. */
+static struct token
+seen_token(struct adoption *a, const struct entry *entry,
+	   enum direction direction)
 {
-	return snapshot_set(&a->seen, page_map(DIRECTION_IN, VIEW_PLAIN)->name);
-}
-
-static struct page *
-adopt_page(struct enforce *e, struct shared_plan *plan, uint32_t number)
-{
-	struct page *page = page_find(e, number);
+	const struct address_maps *maps = entry->key.maps;
 	const struct seen_element *seen;
 	struct element key = { 0 };
-
-	if (page != NULL)
-		return page->plan == plan ? page : NULL;
-	number_store(key.key, sizeof(uint32_t), number << TOKEN_PAGE_SHIFT);
-	seen = snapshot_element(seen_pages(e->adoption), &key);
-	if (seen == NULL || seen->tag != plan->digest || number == 0 ||
-	    number > PAGE_MAX)
-		return NULL;
-	ids_claim(&e->page_numbers, number);
-	return page_new(e, plan, number);
-}
-
-static void
-adopt_token(struct enforce *e, const struct entry *entry)
-{
-	struct element key = { 0 };
-	const struct seen_element *seen;
-	struct page *page;
-	uint32_t index;
+	struct set older;
 
 	memcpy(key.key, entry->key.address.bytes, sizeof(key.key));
 	seen = snapshot_element(
-		snapshot_set(&e->adoption->seen, entry->key.maps->sets[0].name),
+		snapshot_set(&a->seen, maps->sets[direction][VIEW_PLAIN].name),
 		&key);
-	if (seen == NULL)
+	if (seen == NULL) {
+		older = address_map(&a->seen.arena,
+				    maps->key.scope ? maps->key.scope->port
+						    : NULL,
+				    maps->key.family, maps->key.length,
+				    DIRECTION_EITHER, false);
+		seen = snapshot_element(snapshot_set(&a->seen, older.name),
+					&key);
+	}
+	return (struct token){ seen != NULL ? seen->priority : 0, direction };
+}
+
+/* False unless the tokens lead to one page, of a form that suits the group. */
+static bool
+recognise(const struct enforce *e, const struct group *group,
+	  const struct token *tokens, struct page_form *form)
+{
+	struct wish wish = place_wish(e, group);
+
+	*form = (struct page_form){ .number = tokens->number >>
+					      TOKEN_PAGE_SHIFT };
+	for (enum direction d = 0; d < DIRECTION_COUNT; d++) {
+		uint64_t tag = seen_page_tag(e->adoption, tokens[d]);
+
+		if (tag != page_tag(group->plan, form->shortcuts[d]) &&
+		    wish.indexes[d] == (tokens[d].number & TOKEN_INDEX_MASK))
+			form->shortcuts[d] = wish.shortcuts[d];
+		if (tag != page_tag(group->plan, form->shortcuts[d]) ||
+		    tokens[d].number >> TOKEN_PAGE_SHIFT != form->number)
+			return false;
+	}
+	return form->number != 0 && form->number <= PAGE_MAX;
+}
+
+static void
+adopt_tokens(struct enforce *e, const struct entry *entry)
+{
+	struct group *group = entry->group;
+	struct token tokens[DIRECTION_COUNT];
+	uint16_t indexes[DIRECTION_COUNT];
+	struct page_form form;
+	struct page *page;
+
+	for (enum direction d = 0; d < DIRECTION_COUNT; d++) {
+		tokens[d] = seen_token(e->adoption, entry, d);
+		indexes[d] = (uint16_t)(tokens[d].number & TOKEN_INDEX_MASK);
+	}
+	if (!recognise(e, group, tokens, &form))
 		return;
-	index = seen->priority & TOKEN_INDEX_MASK;
-	page = adopt_page(e, entry->group->plan,
-			  seen->priority >> TOKEN_PAGE_SHIFT);
-	if (page == NULL || index == 0 || !ids_claim(&page->indexes, index))
+	page = page_find(e, form.number);
+	if (page == NULL && ids_claim(&e->page_numbers, form.number))
+		page = page_new(e, group->plan, form);
+	if (page == NULL || page->plan != group->plan ||
+	    !place_at(group, page, indexes))
 		return;
-	group_settle_at(entry->group, page, index);
-	find_live(e->adoption, seen->priority)->adopted = true;
+	for (enum direction d = 0; d < DIRECTION_COUNT; d++) {
+		find_live(e->adoption, tokens[d])->adopted = true;
+		if (group_has_shortcut(group, d))
+			tally_recover(e->tc,
+				      group_slot(e, group,
+						 group_shortcut_slot(group, d))
+					      .strand->lane);
+	}
 }
 
 /* A slot that is left behind keeps its token from reuse, and gives its count.
  */
 static void
-leave_slot(struct enforce *e, const struct seen_element *slot, uint32_t token)
+leave_slot(struct enforce *e, const struct seen_element *slot,
+	   struct token token)
 {
 	struct adoption *a = e->adoption;
-	uint32_t number = token >> TOKEN_PAGE_SHIFT;
+	uint32_t number = token.number >> TOKEN_PAGE_SHIFT;
 	struct page *page = page_find(e, number);
 	const struct live *live = find_live(a, token);
 	struct found *found = find_found(a, slot->tag);
+	struct count count = slot->count;
 
 	if (page == NULL && ids_claim(&e->page_numbers, number))
 		*LIST_ADD(&a->seen.arena, a->reserved_pages) = number;
-	if (page != NULL && ids_claim(&page->indexes, token & TOKEN_INDEX_MASK))
+	if (page != NULL && ids_claim(&page->indexes[token.direction],
+				      token.number & TOKEN_INDEX_MASK))
 		*LIST_ADD(&a->seen.arena, a->reserved_tokens) = token;
-	if (live != NULL && !live->adopted && found != NULL)
-		count_add(&found->count, slot->count);
+	if (live == NULL || live->adopted || found == NULL)
+		return;
+	if (slot == &live->shortcut)
+		tally_read(e->tc, slot->priority, &count);
+	count_add(&found->count, count);
 }
 
 static void
@@ -201,7 +281,7 @@ inherit_counts(struct enforce *e, struct group *group)
 			found->count = (struct count){ 0 };
 		}
 	}
-	counters_seed(e, group);
+	counters_inherit(e, group);
 }
 
 static void
@@ -212,8 +292,9 @@ release_reserved(struct enforce *e)
 	EACH(number, a->reserved_pages)
 		ids_release(&e->page_numbers, *number);
 	EACH(token, a->reserved_tokens)
-		ids_release(&page_find(e, *token >> TOKEN_PAGE_SHIFT)->indexes,
-			    *token & TOKEN_INDEX_MASK);
+		ids_release(&page_find(e, token->number >> TOKEN_PAGE_SHIFT)
+				     ->indexes[token->direction],
+			    token->number & TOKEN_INDEX_MASK);
 }
 
 bool
@@ -224,13 +305,13 @@ adoption_place_groups(struct enforce *e, struct fault *fault)
 
 	for (entry = e->entries; entry != NULL; entry = entry->hh.next)
 		if (entry->group->page == NULL)
-			adopt_token(e, entry);
+			adopt_tokens(e, entry);
 	each_slot(e, leave_slot);
 	for (entry = e->entries; entry != NULL && placed;
 	     entry = entry->hh.next) {
 		if (entry->group->page != NULL)
 			continue;
-		placed = group_place(e, entry->group, NULL, fault);
+		placed = place_group(e, entry->group, NULL, fault);
 		if (placed)
 			inherit_counts(e, entry->group);
 	}

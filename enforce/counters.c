@@ -2,18 +2,16 @@
  * Counters. They live in the slots, so a rule that moves to a new token takes
  * its count along: the new slot starts from a reading of the old one, and what
  * the old one still counted before the switch is kept in the strand.
+ *
+ * A shortcut's count is its lane's tally, which may be running already. So it
+ * starts from where that stands, and is made up to the rule's count once the
+ * change is final. Until then the tally also counts the packets of the other
+ * slots, old or new, that lead to the lane; those must not count twice.
  */
 #include <net/ethernet.h>
 #include <stdlib.h>
 
 #include "enforce/state.h"
-
-static void
-count_subtract(struct count *from, struct count less)
-{
-	from->packets -= less.packets;
-	from->bytes -= less.bytes;
-}
 
 /* Notes how to undo a change that is about to be made. */
 static struct count *
@@ -31,7 +29,43 @@ read_slot(struct enforce *e, const struct group *group, const struct slot *slot,
 {
 	struct element element = slot_element(group, slot);
 
+	if (slot->map == NULL)
+		return tally_read(e->tc, element.priority, count);
 	return element_read_count(&e->channel, slot->map, &element, count);
+}
+
+/* What each slot had counted when the change began. */
+static struct count *
+counts_of(struct group *group)
+{
+	if (group->counts == NULL)
+		group->counts = mem_alloc(group_slot_count(group),
+					  sizeof(struct count));
+	return group->counts;
+}
+
+/* Where the new shortcut to a retired slot's lane starts; NULL if there is
+ * none. */
+static struct count *
+shortcut_beside(struct enforce *e, const struct slot *old)
+{
+	const struct policy *policy = old->policy->session->policy;
+
+	if (policy == NULL || old->strand->lane == NULL)
+		return NULL;
+	EACH(group, policy->groups) {
+		struct slot slot;
+		size_t i;
+
+		if ((*group)->retired ||
+		    !group_has_shortcut(*group, old->direction))
+			continue;
+		i = group_shortcut_slot(*group, old->direction);
+		slot = group_slot(e, *group, i);
+		if (slot_priority(&slot) == slot_priority(old))
+			return &counts_of(*group)[i];
+	}
+	return NULL;
 }
 
 static bool
@@ -55,33 +89,77 @@ heir_of(struct strand *strand)
 }
 
 static void
+read_shortcuts(struct enforce *e, struct group *group)
+{
+	for (enum direction d = 0; d < DIRECTION_COUNT; d++) {
+		if (group_has_shortcut(group, d)) {
+			size_t i = group_shortcut_slot(group, d);
+			struct slot slot = group_slot(e, group, i);
+
+			read_slot(e, group, &slot, &counts_of(group)[i]);
+		}
+	}
+}
+
+/* A shortcut to the same lane starts from the same moment. */
+static void
 read_retired(struct enforce *e, struct group *group)
 {
-	group->counts =
-		mem_alloc(group_slot_count(group), sizeof(struct count));
+	struct count *counts = counts_of(group);
+
 	for (size_t i = 0; i < group_slot_count(group); i++) {
 		struct slot slot = group_slot(e, group, i);
+		struct count *start = shortcut_beside(e, &slot);
 
-		read_slot(e, group, &slot, &group->counts[i]);
-		count_add(undoable(e, &heir_of(slot.strand)->base),
-			  group->counts[i]);
+		read_slot(e, group, &slot, &counts[i]);
+		count_add(undoable(e, &heir_of(slot.strand)->base), counts[i]);
+		if (start != NULL && slot.map == NULL)
+			*start = counts[i];
+		else if (start != NULL)
+			tally_read(e->tc, slot_priority(&slot), start);
+	}
+}
+
+static void
+seed(struct enforce *e, struct group *group)
+{
+	for (size_t i = 0; i < group_slot_count(group); i++) {
+		struct slot slot = group_slot(e, group, i);
+		struct count *base = &slot.strand->base;
+
+		if (slot.map != NULL && base->packets != 0)
+			counts_of(group)[i] = *base;
+		if (group->counts != NULL && group->counts[i].packets != 0)
+			count_subtract(undoable(e, base), group->counts[i]);
+	}
+}
+
+/* In the tally a count outlives us. */
+static void
+top_up_shortcuts(struct enforce *e, struct group *group)
+{
+	for (enum direction d = 0; d < DIRECTION_COUNT; d++) {
+		struct slot slot;
+		size_t i;
+
+		if (!group_has_shortcut(group, d))
+			continue;
+		i = group_shortcut_slot(group, d);
+		slot = group_slot(e, group, i);
+		if (tally_add(e->tc, slot_priority(&slot), slot.strand->base) !=
+		    0)
+			continue;
+		count_add(&counts_of(group)[i], slot.strand->base);
+		slot.strand->base = (struct count){ 0 };
 	}
 }
 
 void
-counters_seed(struct enforce *e, struct group *group)
+counters_inherit(struct enforce *e, struct group *group)
 {
-	for (size_t i = 0; i < group_slot_count(group); i++) {
-		struct count *base = &group_slot(e, group, i).strand->base;
-
-		if (base->packets == 0)
-			continue;
-		if (group->counts == NULL)
-			group->counts = mem_alloc(group_slot_count(group),
-						  sizeof(*base));
-		group->counts[i] = *base;
-		*undoable(e, base) = (struct count){ 0 };
-	}
+	read_shortcuts(e, group);
+	seed(e, group);
+	top_up_shortcuts(e, group);
 }
 
 void
@@ -94,12 +172,15 @@ counters_hand_over(struct enforce *e)
 		     i++)
 			heir_of(&old->strands[i])->base = old->strands[i].base;
 	}
+	EACH(group, e->open.made)
+		if ((*group)->donor == NULL)
+			read_shortcuts(e, *group);
 	EACH(group, e->open.retired)
 		if (outlives_change(*group))
 			read_retired(e, *group);
 	EACH(group, e->open.made)
 		if ((*group)->donor == NULL)
-			counters_seed(e, *group);
+			seed(e, *group);
 }
 
 /* At egress nftables counts the link's header too. */
@@ -133,8 +214,6 @@ book_usage(struct enforce *e, const struct group *group,
 		     in_ip_bytes(e, group->members[m], slot->direction, count));
 }
 
-/* The kernel does not count the bytes that a queue drops: take them as average.
- */
 static bool
 read_losses(struct enforce *e, const struct lane *lane, struct count *lost,
 	    struct fault *fault)
@@ -144,12 +223,7 @@ read_losses(struct enforce *e, const struct lane *lane, struct count *lost,
 	if (lane != NULL && !lane_read(e->tc, lane, &c, fault))
 		return false;
 	count_add(lost, c.meter_drops);
-	if (c.queue_sent.packets > 0)
-		count_add(lost,
-			  (struct count){ c.queue_drops,
-					  c.queue_drops *
-						  (c.queue_sent.bytes /
-						   c.queue_sent.packets) });
+	count_add(lost, lane_queue_losses(&c));
 	return true;
 }
 
@@ -176,19 +250,67 @@ settle_lanes(struct enforce *e, struct policy *old)
 	}
 }
 
+/* Takes off a retired shortcut's reading what new slots have sent to its lane.
+ */
+static void
+discount_successors(struct enforce *e, const struct slot *old,
+		    struct count *last)
+{
+	const struct policy *policy = old->policy->session->policy;
+
+	EACH(group, policy->groups) {
+		for (size_t i = 0;
+		     !(*group)->retired && i < group_slot_count(*group); i++) {
+			struct slot slot = group_slot(e, *group, i);
+			struct count now;
+
+			if (slot_priority(&slot) != slot_priority(old) ||
+			    read_slot(e, *group, &slot, &now) != 0)
+				continue;
+			count_subtract(last, now);
+			if ((*group)->counts != NULL)
+				count_add(last, (*group)->counts[i]);
+		}
+	}
+}
+
+/* What a retired slot counted up to the switch, and no new one has. */
+static struct count
+last_count(struct enforce *e, const struct group *group,
+	   const struct slot *slot, struct count first)
+{
+	struct count last;
+
+	if (shortcut_beside(e, slot) != NULL ||
+	    read_slot(e, group, slot, &last) != 0)
+		return first;
+	if (slot->map == NULL)
+		discount_successors(e, slot, &last);
+	return (int64_t)(last.packets - first.packets) > 0 ? last : first;
+}
+
 static void
 settle_retired(struct enforce *e, const struct group *group)
 {
 	for (size_t i = 0; i < group_slot_count(group); i++) {
 		struct slot slot = group_slot(e, group, i);
-		struct count last;
+		struct count last =
+			last_count(e, group, &slot, group->counts[i]);
 
-		if (read_slot(e, group, &slot, &last) != 0 ||
-		    last.packets < group->counts[i].packets)
-			last = group->counts[i];
 		book_usage(e, group, &slot, last, count_add);
 		count_subtract(&last, group->counts[i]);
 		count_add(&heir_of(slot.strand)->base, last);
+	}
+}
+
+static void
+settle_made(struct enforce *e, struct group *group)
+{
+	top_up_shortcuts(e, group);
+	for (size_t i = 0; group->counts && i < group_slot_count(group); i++) {
+		struct slot slot = group_slot(e, group, i);
+
+		book_usage(e, group, &slot, group->counts[i], count_subtract);
 	}
 }
 
@@ -198,15 +320,8 @@ counters_settle(struct enforce *e)
 	EACH(group, e->open.retired)
 		if ((*group)->counts != NULL)
 			settle_retired(e, *group);
-	EACH(group, e->open.made) {
-		for (size_t i = 0;
-		     (*group)->counts && i < group_slot_count(*group); i++) {
-			struct slot slot = group_slot(e, *group, i);
-
-			book_usage(e, *group, &slot, (*group)->counts[i],
-				   count_subtract);
-		}
-	}
+	EACH(group, e->open.made)
+		settle_made(e, *group);
 	EACH(replacement, e->open.replacements)
 		if (replacement->old != NULL &&
 		    replacement->session->policy != NULL)
@@ -237,7 +352,8 @@ sum_slots(struct enforce *e, const struct policy *policy,
 				return fault_system(
 					fault, error,
 					"cannot read a counter in %s",
-					slot.map->name);
+					slot.map ? slot.map->name
+						 : "an eBPF map");
 			count_add(&total, count);
 		}
 	}

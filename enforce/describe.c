@@ -15,8 +15,11 @@ print_group_commands(const struct enforce *e, const struct group *group,
 			page_element(group->page, d, VIEW_PLAIN, &arena).chain);
 	for (size_t i = 0; i < group_slot_count(group); i++) {
 		struct slot slot = group_slot(e, group, i);
-		uint32_t key = slot_key(group_token(group), slot.position);
+		uint32_t key = slot_key(group_token(group, slot.direction),
+					slot.position);
 
+		if (slot.map == NULL)
+			continue;
 		fprintf(out,
 			"nft get element netdev " TABLE_NAME
 			" %s '{ %x:%x }'\n",
@@ -86,8 +89,9 @@ print_table(struct enforce *e, instant_t now, FILE *out)
 	fputs("table netdev " TABLE_NAME " {\n", out);
 	for (struct address_maps *maps = e->maps; maps; maps = maps->hh.next) {
 		maps->held = true;
-		for (size_t i = 0; i < COUNT_OF(maps->sets); i++)
-			print_set(out, &maps->sets[i]);
+		for (enum direction d = 0; d < DIRECTION_COUNT; d++)
+			for (enum view view = 0; view < ENTRY_VIEWS; view++)
+				print_set(out, &maps->sets[d][view]);
 	}
 	for (enum direction d = 0; d < DIRECTION_COUNT; d++) {
 		for (enum view view = 0; view < ENTRY_VIEWS; view++)
@@ -124,13 +128,18 @@ print_elements(const struct enforce *e, FILE *out)
 			struct slot slot = group_slot(e, *group, i);
 
 			element = slot_element(*group, &slot);
-			print_element(out, slot.map, &element);
+			if (slot.map != NULL)
+				print_element(out, slot.map, &element);
 		}
 	}
 	for (struct entry *entry = e->entries; entry; entry = entry->hh.next) {
-		element = entry_element(entry);
-		for (size_t i = 0; i < COUNT_OF(entry->key.maps->sets); i++)
-			print_element(out, &entry->key.maps->sets[i], &element);
+		for (enum direction d = 0; d < DIRECTION_COUNT; d++) {
+			element = entry_element(e, entry, d);
+			for (enum view view = 0; view < ENTRY_VIEWS; view++)
+				print_element(out,
+					      &entry->key.maps->sets[d][view],
+					      &element);
+		}
 	}
 	arena_free(&arena);
 }

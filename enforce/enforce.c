@@ -179,8 +179,8 @@ enforce_interface(const struct enforce *e, const char *name)
 	return tc_interface(e->tc, name);
 }
 
-int
-enforce_meter_map(const struct enforce *e)
+struct bpf_maps
+enforce_maps(const struct enforce *e)
 {
-	return tc_meter_map(e->tc);
+	return tc_maps(e->tc);
 }

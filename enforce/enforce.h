@@ -47,6 +47,11 @@ struct enforce_change {
 	 * shared address the higher wins a tie.
 	 */
 	uint64_t serial;
+	/*
+	 * Keeps all of its counts in nftables, where neither a lost eBPF map
+	 * nor someone else's filter can take from them. Its packets cost more.
+	 */
+	bool billed;
 };
 
 enum staging {
@@ -76,7 +81,7 @@ void enforce_rollback(struct enforce *);
 /* None of the following may be called within a transaction. */
 
 /* Also readies classes for what comes next. True if it is due again. */
-bool enforce_sweep(struct enforce *);
+bool enforce_sweep(struct enforce *, instant_t now);
 /* For a lull: readies classes for a burst, a few at a time. True if more. */
 bool enforce_stock_up(struct enforce *);
 
@@ -117,8 +122,8 @@ struct enforce_status enforce_status(const struct enforce *);
 /* The settings for an interface, present or not; NULL if it is not managed. */
 const struct interface_config *enforce_interface(const struct enforce *,
 						 const char *name);
-/* For the service manager's descriptor store; or -1. */
-int enforce_meter_map(const struct enforce *);
+/* For the service manager's descriptor store. */
+struct bpf_maps enforce_maps(const struct enforce *);
 
 struct rule_counters {
 	struct count matched; /* IP bytes */

@@ -50,10 +50,11 @@ maps_new(struct enforce *e, struct scope *scope, const struct prefix *prefix)
 
 	maps->key = (struct maps_key){ scope_hold(e, port),
 				       prefix->address.family, prefix->length };
-	for (size_t raw = 0; raw < COUNT_OF(maps->sets); raw++)
-		maps->sets[raw] =
-			address_map(&maps->arena, port, prefix->address.family,
-				    prefix->length, raw);
+	for (enum direction d = 0; d < DIRECTION_COUNT; d++)
+		for (enum view view = 0; view < ENTRY_VIEWS; view++)
+			maps->sets[d][view] = address_map(
+				&maps->arena, port, prefix->address.family,
+				prefix->length, d, view == VIEW_RAW);
 	HASH_ADD(hh, e->maps, key, sizeof(maps->key), maps);
 	return maps;
 }
@@ -104,11 +105,18 @@ entry_prefix(const struct entry *entry)
 				(uint8_t)entry->key.maps->key.length };
 }
 
+/* A shortcut has no element of its own, so this one bears its tag. */
 struct element
-entry_element(const struct entry *entry)
+entry_element(const struct enforce *e, const struct entry *entry,
+	      enum direction direction)
 {
-	struct element element = { .priority = group_token(entry->group) };
+	const struct group *group = entry->group;
+	struct element element = { .priority = group_token(group, direction) };
 
+	if (group != NULL && group_has_shortcut(group, direction))
+		element.tag = group_slot(e, group,
+					 group_shortcut_slot(group, direction))
+				      .strand->tag;
 	memcpy(element.key, entry->key.address.bytes, sizeof(element.key));
 	return element;
 }

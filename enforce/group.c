@@ -31,7 +31,8 @@ group_free(struct enforce *e, struct group *group)
 	struct page *page = group->page;
 
 	if (page != NULL) {
-		ids_release(&page->indexes, group->index);
+		for (enum direction d = 0; d < DIRECTION_COUNT; d++)
+			ids_release(&page->indexes[d], group->indexes[d]);
 		if (--page->users == 0 && !page->held)
 			page_free(e, page);
 	}
@@ -41,11 +42,19 @@ group_free(struct enforce *e, struct group *group)
 }
 
 uint32_t
-group_token(const struct group *group)
+group_token(const struct group *group, enum direction direction)
 {
 	if (group == NULL)
 		return 0;
-	return group->page->number << TOKEN_PAGE_SHIFT | group->index;
+	return group->page->form.number << TOKEN_PAGE_SHIFT |
+	       group->indexes[direction];
+}
+
+uint64_t
+group_tokens(const struct group *group)
+{
+	return (uint64_t)group_token(group, DIRECTION_IN) << 32 |
+	       group_token(group, DIRECTION_OUT);
 }
 
 /* One a rule, then one for the rest, if there can be any. */
@@ -68,7 +77,9 @@ static const struct set *
 slot_map(const struct enforce *e, const struct page *page,
 	 enum direction direction, size_t position)
 {
-	if (page == NULL)
+	if (page == NULL ||
+	    (position != POSITION_REST &&
+	     position == page->form.shortcuts[direction].position))
 		return NULL;
 	if (position > POSITION_SHARED_MAX)
 		return &page->banks[direction].at[BANK_OF(position)];
@@ -92,13 +103,34 @@ group_slot(const struct enforce *e, const struct group *group, size_t i)
 		.direction = d,
 		.position = rule->position,
 		.map = slot_map(e, group->page, d, rule->position),
+		.policy = group->members[rule->member],
 		.strand = policy_strand(group->members[rule->member],
 					rule->index, d),
 		.drops = rule->drop
 	};
 }
 
-static uint32_t
+bool
+group_has_shortcut(const struct group *group, enum direction direction)
+{
+	return group->page->form.shortcuts[direction].position != 0;
+}
+
+size_t
+group_shortcut_slot(const struct group *group, enum direction direction)
+{
+	const struct plan_side *sides = group->plan->plan->sides;
+	size_t i = sides[direction].rules.n - 1;
+
+	while (sides[direction].rules.at[i].position !=
+	       group->page->form.shortcuts[direction].position)
+		i--;
+	return direction == DIRECTION_IN
+		       ? i
+		       : side_slot_count(&sides[DIRECTION_IN]) + i;
+}
+
+uint32_t
 slot_priority(const struct slot *slot)
 {
 	if (slot->strand->lane != NULL)
@@ -112,67 +144,8 @@ slot_element(const struct group *group, const struct slot *slot)
 	struct element element = { .priority = slot_priority(slot),
 				   .tag = slot->strand->tag };
 
-	number_store(element.key, sizeof(uint32_t),
-		     slot_key(group_token(group), slot->position));
+	number_store(
+		element.key, sizeof(uint32_t),
+		slot_key(group_token(group, slot->direction), slot->position));
 	return element;
-}
-
-/* A change of rates alone leaves them so, and nftables is not written to. */
-static bool
-same_slots(const struct enforce *e, const struct group *old,
-	   const struct group *group)
-{
-	if (old->plan != group->plan)
-		return false;
-	for (size_t i = 0; i < group_slot_count(group); i++) {
-		struct slot before = group_slot(e, old, i),
-			    after = group_slot(e, group, i);
-
-		if (before.strand->tag != after.strand->tag ||
-		    slot_priority(&before) != slot_priority(&after))
-			return false;
-	}
-	return true;
-}
-
-void
-group_settle_at(struct group *group, struct page *page, uint32_t index)
-{
-	group->page = page;
-	group->index = index;
-	page->users++;
-}
-
-bool
-group_place(struct enforce *e, struct group *group, struct group *old,
-	    struct fault *fault)
-{
-	struct page *page;
-	uint32_t number;
-
-	if (old != NULL && !old->donated && same_slots(e, old, group)) {
-		old->donated = true;
-		group->donor = old;
-		group->held = old->held;
-		group->page = old->page;
-		group->index = old->index;
-		return true;
-	}
-	for (page = group->plan->pages; page != NULL; page = page->sibling) {
-		uint32_t index = ids_take(&page->indexes, INDEX_MAX);
-
-		if (index != 0) {
-			group_settle_at(group, page, index);
-			return true;
-		}
-	}
-	number = ids_take(&e->page_numbers, PAGE_MAX);
-	if (number == 0)
-		return fault_set(fault, RESULT_NO_RESOURCES, NULL,
-				 "%u different rule sets are in force, the "
-				 "most that can be",
-				 PAGE_MAX);
-	page = page_new(e, group->plan, number);
-	group_settle_at(group, page, ids_take(&page->indexes, INDEX_MAX));
-	return true;
 }

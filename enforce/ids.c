@@ -27,7 +27,7 @@ ids_claim(struct ids *ids, uint32_t id)
 }
 
 uint32_t
-ids_take(struct ids *ids, uint32_t max)
+ids_next(struct ids *ids, uint32_t max)
 {
 	size_t id;
 
@@ -38,10 +38,16 @@ ids_take(struct ids *ids, uint32_t max)
 	id = ids->full_words * 64;
 	if (ids->full_words < ids->words)
 		id += (size_t)__builtin_ctzll(~ids->taken[ids->full_words]);
-	if (id > max)
-		return 0;
-	ids_claim(ids, (uint32_t)id);
-	return (uint32_t)id;
+	return id <= max ? (uint32_t)id : 0;
+}
+
+uint32_t
+ids_take(struct ids *ids, uint32_t max)
+{
+	uint32_t id = ids_next(ids, max);
+
+	ids_claim(ids, id);
+	return id;
 }
 
 bool
@@ -64,6 +70,16 @@ ids_first(const struct ids *ids)
 	while (ids->taken[word] == 0)
 		word++;
 	return word * 64 + (uint32_t)__builtin_ctzll(ids->taken[word]);
+}
+
+uint32_t
+ids_last(const struct ids *ids)
+{
+	for (size_t word = ids->words; word-- > 0;)
+		if (ids->taken[word] != 0)
+			return (uint32_t)word * 64 + 63 -
+			       (uint32_t)__builtin_clzll(ids->taken[word]);
+	return 0;
 }
 
 static uint64_t

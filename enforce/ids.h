@@ -13,6 +13,8 @@ struct ids {
 };
 
 /* The lowest free number from 1 to `max`; 0 if there is none. */
+uint32_t ids_next(struct ids *, uint32_t max);
+/* The same, and takes it. */
 uint32_t ids_take(struct ids *, uint32_t max);
 /* False if it was taken already. */
 bool ids_claim(struct ids *, uint32_t id);
@@ -20,6 +22,8 @@ bool ids_claim(struct ids *, uint32_t id);
 bool ids_release(struct ids *, uint32_t id);
 /* The lowest that is taken; there must be one. */
 uint32_t ids_first(const struct ids *);
+/* The highest that is taken; or 0. */
+uint32_t ids_last(const struct ids *);
 /* The lowest number that neither has taken, from 1. */
 uint32_t ids_first_free(const struct ids *, const struct ids *);
 void ids_free(struct ids *);

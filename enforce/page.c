@@ -11,7 +11,9 @@ static bool
 fits_the_kernel(const struct plan *plan, struct fault *fault)
 {
 	struct program trial = { 0 };
-	bool fits = render_plan(&trial, plan, 1, INSTANT_ALWAYS, NULL, fault);
+	bool fits =
+		render_plan(&trial, plan, &(struct page_form){ .number = 1 },
+			    INSTANT_ALWAYS, NULL, fault);
 
 	program_free(&trial);
 	return fits;
@@ -82,13 +84,14 @@ rule_slots_release(struct enforce *e, enum direction direction, size_t position)
 }
 
 static void
-each_position(struct enforce *e, const struct plan *plan,
+each_position(struct enforce *e, const struct page *page,
 	      void (*visit)(struct enforce *, enum direction, size_t))
 {
 	for (enum direction d = 0; d < DIRECTION_COUNT; d++) {
 		visit(e, d, POSITION_REST);
-		EACH(rule, plan->sides[d].rules)
-			if (rule->position <= POSITION_SHARED_MAX)
+		EACH(rule, page->plan->plan->sides[d].rules)
+			if (rule->position <= POSITION_SHARED_MAX &&
+			    rule->position != page->form.shortcuts[d].position)
 				visit(e, d, rule->position);
 	}
 }
@@ -112,22 +115,22 @@ add_banks(struct page *page, enum direction direction)
 
 	for (size_t bank = 0;
 	     last > POSITION_SHARED_MAX && bank <= BANK_OF(last); bank++)
-		*LIST_ADD(&page->arena, page->banks[direction]) =
-			bank_map(&page->arena, direction, page->number, bank);
+		*LIST_ADD(&page->arena, page->banks[direction]) = bank_map(
+			&page->arena, direction, page->form.number, bank);
 }
 
 struct page *
-page_new(struct enforce *e, struct shared_plan *plan, uint32_t number)
+page_new(struct enforce *e, struct shared_plan *plan, struct page_form form)
 {
 	struct page *page = mem_alloc(1, sizeof(*page));
 
 	page->plan = plan;
-	page->number = number;
+	page->form = form;
 	page->next_edge = INSTANT_NEVER;
 	plan->users++;
 	LL_APPEND2(plan->pages, page, sibling);
-	HASH_ADD(hh, e->pages, number, sizeof(number), page);
-	each_position(e, plan->plan, rule_slots_hold);
+	HASH_ADD(hh, e->pages, form.number, sizeof(form.number), page);
+	each_position(e, page, rule_slots_hold);
 	for (enum direction d = 0; d < DIRECTION_COUNT; d++)
 		add_banks(page, d);
 	return page;
@@ -136,12 +139,13 @@ page_new(struct enforce *e, struct shared_plan *plan, uint32_t number)
 void
 page_free(struct enforce *e, struct page *page)
 {
-	each_position(e, page->plan->plan, rule_slots_release);
+	each_position(e, page, rule_slots_release);
 	HASH_DEL(e->pages, page);
 	LL_DELETE2(page->plan->pages, page, sibling);
 	plan_release(e, page->plan);
-	ids_release(&e->page_numbers, page->number);
-	ids_free(&page->indexes);
+	ids_release(&e->page_numbers, page->form.number);
+	for (enum direction d = 0; d < DIRECTION_COUNT; d++)
+		ids_free(&page->indexes[d]);
 	arena_free(&page->arena);
 	free(page);
 }
@@ -152,26 +156,40 @@ page_render(const struct enforce *e, const struct page *page, instant_t now,
 {
 	struct fault never; /* plan_hold() has tried it */
 
-	render_plan(program, page->plan->plan, page->number, now,
-		    e->config.zone, &never);
+	render_plan(program, page->plan->plan, &page->form, now, e->config.zone,
+		    &never);
 	for (enum direction d = 0; d < DIRECTION_COUNT; d++)
 		EACH(bank, page->banks[d])
 			*LIST_ADD(&program->arena, program->sets) = bank;
 }
 
-/* Its tag tells the next run which plan the page is for. */
+uint64_t
+page_tag(const struct shared_plan *plan, struct shortcut shortcut)
+{
+	if (shortcut.position == 0)
+		return plan->digest;
+	return plan->digest << 32 | shortcut.major | shortcut.position;
+}
+
+uint32_t
+page_tag_major(uint64_t tag)
+{
+	return (uint32_t)tag & TOKEN_PAGE_MASK;
+}
+
 struct element
 page_element(const struct page *page, enum direction direction, enum view view,
 	     struct arena *arena)
 {
-	struct element element = { .verdict = NFT_GOTO,
-				   .chain = render_entry_name(
-					   arena, page->plan->plan,
-					   page->number, direction, view),
-				   .tag = page->plan->digest };
+	struct element element = {
+		.verdict = NFT_GOTO,
+		.chain = render_entry_name(arena, page->plan->plan,
+					   page->form.number, direction, view),
+		.tag = page_tag(page->plan, page->form.shortcuts[direction])
+	};
 
 	number_store(element.key, sizeof(uint32_t),
-		     page->number << TOKEN_PAGE_SHIFT);
+		     page->form.number << TOKEN_PAGE_SHIFT);
 	return element;
 }
 

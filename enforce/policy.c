@@ -174,7 +174,8 @@ policy_new(struct enforce *e, const struct enforce_change *change,
 	policy->serial = change->serial;
 	policy->scope = scope_hold(e, change->port);
 	policy->bindings = copy_bindings(change->bindings);
-	policy->rule_count = rule_count;
+	policy->rule_count = (uint32_t)rule_count;
+	policy->billed = change->billed;
 	tag_strands(policy, change->rules, &table);
 	if (!open_lanes(e, policy, change, pair_strands(old, policy, &table),
 			fault)) {

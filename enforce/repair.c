@@ -98,6 +98,7 @@ repair_links(struct enforce *e, struct fault *fault)
 	struct fault ignored;
 
 	e->links_changed = !tc_sync(e->tc, fault);
+	e->shortcuts_in_doubt = !tc_tallies_all(e->tc);
 	if (!e->stale && !e->absent)
 		e->stale = !repair_frame(e, &ignored);
 	return !e->links_changed;

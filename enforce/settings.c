@@ -16,7 +16,7 @@ settings_keep(struct enforce_config *kept, struct arena *kept_arena,
 			arena_string(&arena, interfaces[i].pattern);
 	*kept = *config;
 	kept->interfaces = interfaces;
-	kept->meter_map = -1;
+	kept->old_maps.n = 0;
 	arena_free(kept_arena);
 	*kept_arena = arena;
 }

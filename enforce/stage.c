@@ -25,11 +25,18 @@ struct loaded {
 	struct ruleset *own; /* the same, if they are to be freed */
 };
 
+/* A group that has been made, and the one that its first address was in. */
+struct succession {
+	struct group *group, *old;
+};
+
 struct stage {
 	struct enforce *e;
+	struct transaction mark; /* the log before it */
 	struct arena arena;
 	LIST(struct work) work;
 	LIST(struct loaded) loaded;
+	LIST(struct succession) successions;
 	struct fault *fault;
 };
 
@@ -210,9 +217,8 @@ make_group(struct stage *s, struct plan *plan, const struct work *work,
 		return false;
 	group = group_new(shared, work->members.at, work->members.n);
 	*LIST_ADD(NULL, e->open.made) = group;
-	if (e->adoption == NULL &&
-	    !group_place(e, group, work->entry->group, s->fault))
-		return false;
+	*LIST_ADD(&s->arena, s->successions) =
+		(struct succession){ group, work->entry->group };
 	for (size_t i = 0; i < n; i++)
 		move_entry(e, work[i].entry, group);
 	return true;
@@ -267,6 +273,17 @@ regroup(struct stage *s)
 	return true;
 }
 
+/* Only once all are made can a group tell whether it shares its lanes. */
+static bool
+place_groups(struct stage *s)
+{
+	EACH(each, s->successions)
+		if (s->e->adoption == NULL &&
+		    !place_group(s->e, each->group, each->old, s->fault))
+			return false;
+	return true;
+}
+
 static bool
 is_touched(const struct enforce *e, const struct enforced *session)
 {
@@ -287,7 +304,16 @@ meets_touched(const struct stage *s)
 }
 
 static enum staging
-stage_all(struct stage *s, const struct enforce_change *changes, size_t n)
+stage_work(struct stage *s)
+{
+	gather_work(s);
+	if (meets_touched(s))
+		return STAGING_BUSY;
+	return regroup(s) && place_groups(s) ? STAGED : STAGING_REFUSED;
+}
+
+static enum staging
+stage_changes(struct stage *s, const struct enforce_change *changes, size_t n)
 {
 	for (size_t i = 0; i < n; i++)
 		if (is_touched(s->e, changes[i].session))
@@ -295,35 +321,47 @@ stage_all(struct stage *s, const struct enforce_change *changes, size_t n)
 	for (size_t i = 0; i < n; i++)
 		if (!replace_policy(s, &changes[i]))
 			return STAGING_REFUSED;
-	gather_work(s);
-	if (meets_touched(s))
-		return STAGING_BUSY;
-	return regroup(s) ? STAGED : STAGING_REFUSED;
+	return stage_work(s);
+}
+
+static enum staging
+finish(struct stage *s, enum staging result)
+{
+	struct enforce *e = s->e;
+
+	e->stagings++;
+	EACH(loaded, s->loaded) {
+		if (result == STAGED)
+			loaded->session->staging = e->stagings;
+		ruleset_free(loaded->own);
+	}
+	EACH(work, s->work) {
+		if (result == STAGED)
+			work->entry->staging = e->stagings;
+		work->entry->listed = false;
+	}
+	arena_free(&s->arena);
+	if (result != STAGED)
+		transaction_undo(e, &s->mark);
+	else if (e->adoption != NULL)
+		transaction_settle(e);
+	return result;
 }
 
 enum staging
 enforce_stage(struct enforce *e, const struct enforce_change *changes, size_t n,
 	      struct fault *fault)
 {
-	struct transaction mark = e->open;
-	struct stage s = { .e = e, .fault = fault };
-	enum staging result = stage_all(&s, changes, n);
+	struct stage s = { .e = e, .mark = e->open, .fault = fault };
 
-	e->stagings++;
-	EACH(loaded, s.loaded) {
-		if (result == STAGED)
-			loaded->session->staging = e->stagings;
-		ruleset_free(loaded->own);
-	}
-	EACH(work, s.work) {
-		if (result == STAGED)
-			work->entry->staging = e->stagings;
-		work->entry->listed = false;
-	}
-	arena_free(&s.arena);
-	if (result != STAGED)
-		transaction_undo(e, &mark);
-	else if (e->adoption != NULL)
-		transaction_settle(e);
-	return result;
+	return finish(&s, stage_changes(&s, changes, n));
+}
+
+enum staging
+stage_again(struct enforce *e, struct enforced *session, struct fault *fault)
+{
+	struct stage s = { .e = e, .mark = e->open, .fault = fault };
+
+	list_addresses(&s, session->policy);
+	return finish(&s, stage_work(&s));
 }

@@ -5,9 +5,10 @@
  *	address -> entry -> group -> page -> plan
  *
  * A group is the addresses that the same sessions claim: usually all of one
- * session's. It has a token (nft/names.h), and in each rule's map an element,
- * its slot. Policies and groups are never changed, only replaced, so the old
- * stay whole in the kernel until the addresses have been switched to the new.
+ * session's. It has tokens (nft/names.h), and for each rule a slot: an element
+ * of the rule's map, or a shortcut and its lane's tally. Policies and groups
+ * are never changed, only replaced, so the old stay whole in the kernel until
+ * the addresses have been switched to the new.
  * Whatever has a `held` flag knows whether it has been written.
  */
 #ifndef ENFORCE_STATE_H
@@ -35,7 +36,8 @@ struct policy {
 	struct scope *scope;
 	struct bindings bindings;
 	LIST(struct group *) groups; /* retired ones too, until confirmed */
-	size_t rule_count;
+	uint32_t rule_count;
+	bool billed;
 	struct strand strands[]; /* see policy_strand() */
 };
 
@@ -54,14 +56,14 @@ struct scope {
 	UT_hash_handle hh;
 };
 
-/* The two maps for one length of prefix. */
+/* The maps for one length of prefix. */
 struct address_maps {
 	struct maps_key {
 		struct scope *scope;
 		uint32_t family, length;
 	} key;
 	struct arena arena;
-	struct set sets[2];
+	struct set sets[DIRECTION_COUNT][ENTRY_VIEWS];
 	size_t users;
 	bool held;
 	UT_hash_handle hh;
@@ -74,7 +76,7 @@ struct entry {
 	} __attribute__((packed)) key;
 	bool listed;	  /* in the staging that is under way */
 	uint8_t moves;	  /* how often it is in the transaction's log */
-	uint32_t held;	  /* the token that the kernel has; or 0 */
+	uint64_t held;	  /* the tokens that the kernel has; or 0 */
 	uint64_t staging; /* the last that touched it */
 	struct group *group;
 	LIST(struct enforced *) claims;
@@ -98,8 +100,8 @@ struct shared_plan {
 
 struct page {
 	struct shared_plan *plan;
-	uint32_t number;
-	struct ids indexes;
+	struct page_form form;
+	struct ids indexes[DIRECTION_COUNT];
 	size_t users;
 	bool held;
 	uint64_t awake; /* a digest of which timed rules are in its chains */
@@ -112,12 +114,10 @@ struct page {
 
 struct group {
 	struct shared_plan *plan;
-	struct page
-		*page; /* NULL until it has a token, or after an heir took it */
-	uint32_t index;
-	bool held, retired;
-	struct group *donor; /* whose token and slots it takes over */
-	bool donated;
+	struct page *page; /* NULL until it has tokens, or once an heir has */
+	uint16_t indexes[DIRECTION_COUNT];
+	bool held, retired, donated;
+	struct group *donor;  /* whose tokens and slots it takes over */
 	struct count *counts; /* by slot, while a change is committed */
 	size_t member_count;
 	struct policy *members[]; /* the newest first */
@@ -126,9 +126,17 @@ struct group {
 struct slot {
 	enum direction direction;
 	size_t position;
-	const struct set *map; /* once the group has a token */
+	const struct set
+		*map; /* once the group has tokens; NULL for a shortcut */
+	struct policy *policy;
 	struct strand *strand;
 	bool drops;
+};
+
+/* The shortcuts that a group could take, and the indexes that they call for. */
+struct wish {
+	struct shortcut shortcuts[DIRECTION_COUNT];
+	uint16_t indexes[DIRECTION_COUNT];
 };
 
 /* Replaced, and waiting for the packets that are still in it. */
@@ -191,6 +199,7 @@ struct enforce {
 	bool absent; /* nothing is in the kernel yet, or it was flushed */
 	bool stale;  /* the `held` flags cannot be trusted */
 	bool links_changed;
+	bool shortcuts_in_doubt; /* some port's packets go untallied */
 	struct arena warning_arena;
 	warning_list warnings;
 };
@@ -230,7 +239,8 @@ struct entry *entry_find(const struct enforce *, struct scope *,
 struct entry *entry_get(struct enforce *, struct scope *,
 			const struct prefix *);
 struct prefix entry_prefix(const struct entry *);
-struct element entry_element(const struct entry *);
+struct element entry_element(const struct enforce *, const struct entry *,
+			     enum direction);
 void entry_free(struct enforce *, struct entry *);
 void address_maps_free(struct enforce *, struct address_maps *);
 
@@ -240,13 +250,17 @@ struct shared_plan *plan_hold(struct enforce *, struct plan *, struct fault *);
 void plan_release(struct enforce *, struct shared_plan *);
 struct page *page_find(const struct enforce *, uint32_t number);
 /* Its number has been taken from page_numbers. */
-struct page *page_new(struct enforce *, struct shared_plan *, uint32_t number);
+struct page *page_new(struct enforce *, struct shared_plan *, struct page_form);
 void page_free(struct enforce *, struct page *);
 /* Its chains and sets, its banks among them. */
 void page_render(const struct enforce *, const struct page *, instant_t now,
 		 struct program *);
 struct element page_element(const struct page *, enum direction, enum view,
 			    struct arena *);
+/* Tells the next run which plan a page is for, and which shortcut it takes. */
+uint64_t page_tag(const struct shared_plan *, struct shortcut);
+/* Of a tag that is known to have a shortcut. */
+uint32_t page_tag_major(uint64_t tag);
 /* Notes that its chains are as of `now`; true if that changes them. */
 bool page_set_time(struct enforce *, struct page *, instant_t now);
 void rule_slots_free(struct enforce *, enum direction, size_t position);
@@ -254,17 +268,35 @@ void rule_slots_free(struct enforce *, enum direction, size_t position);
 /* group.c */
 struct group *group_new(struct shared_plan *, struct policy *const *members,
 			size_t n);
-/* Gives it a token: that of `old` (may be NULL), if its slots are the same. */
-bool group_place(struct enforce *, struct group *, struct group *old,
-		 struct fault *);
-void group_settle_at(struct group *, struct page *, uint32_t index);
 /* Takes it off its members' lists. */
 void group_leave(struct group *);
 void group_free(struct enforce *, struct group *);
-uint32_t group_token(const struct group *); /* 0 for NULL */
+uint32_t group_token(const struct group *, enum direction); /* 0 for NULL */
+uint64_t group_tokens(const struct group *); /* both, to compare */
 size_t group_slot_count(const struct group *);
 struct slot group_slot(const struct enforce *, const struct group *, size_t i);
+/* The number of the slot that is a shortcut; there must be one. */
+size_t group_shortcut_slot(const struct group *, enum direction);
+bool group_has_shortcut(const struct group *, enum direction);
+uint32_t slot_priority(const struct slot *);
 struct element slot_element(const struct group *, const struct slot *);
+
+/* place.c */
+struct wish place_wish(const struct enforce *, const struct group *);
+/* A page suits a group if it takes no shortcut but those wished for. */
+bool place_suits(const struct page *, const struct wish *);
+/* False if one of the indexes is taken. */
+bool place_at(struct group *, struct page *, const uint16_t *indexes);
+/* Gives it tokens: those of `old` (may be NULL), if its slots are the same. */
+bool place_group(struct enforce *, struct group *, struct group *old,
+		 struct fault *);
+/* Moves some groups off shortcuts that are not tallied. True if more are left.
+ */
+bool place_review(struct enforce *, instant_t now);
+
+/* stage.c */
+/* Gives a session new groups, as its policy stands. */
+enum staging stage_again(struct enforce *, struct enforced *, struct fault *);
 
 /* transaction.c */
 /* Moves the session's claims to the policy's addresses. */
@@ -276,14 +308,15 @@ void transaction_settle(struct enforce *);
 
 /* counters.c: counts follow a rule from its old slots to its new ones. */
 void counters_hand_over(struct enforce *);
-void counters_seed(struct enforce *, struct group *);
+/* At start, for a group that has new tokens. */
+void counters_inherit(struct enforce *, struct group *);
 void counters_settle(struct enforce *);
 
 /* adopt.c */
 bool adoption_start(struct enforce *, struct fault *);
 /* The priority that the kernel had for a strand; or 0. */
 uint32_t adoption_priority(const struct enforce *, uint64_t tag);
-/* Gives every group a token: the one that it had, where it can. */
+/* Gives every group tokens: those that it had, where it can. */
 bool adoption_place_groups(struct enforce *, struct fault *);
 struct snapshot *adoption_snapshot(struct enforce *);
 void adoption_end(struct enforce *);

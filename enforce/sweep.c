@@ -36,8 +36,9 @@ sweep_group(struct enforce *e, struct writer *writer, struct group *group)
 	     i++) {
 		struct slot slot = group_slot(e, group, i);
 
-		writer_delete_element(writer, slot.map,
-				      slot_element(group, &slot));
+		if (slot.map != NULL)
+			writer_delete_element(writer, slot.map,
+					      slot_element(group, &slot));
 	}
 }
 
@@ -101,9 +102,11 @@ sweep_address_maps(struct enforce *e, struct writer *writer)
 		if (writer != NULL && !framed)
 			table_write_frame(e, true);
 		framed = true;
-		for (size_t i = 0; writer != NULL && i < COUNT_OF(maps->sets);
-		     i++)
-			encode_set_deletion(&e->channel, maps->sets[i].name);
+		for (enum direction d = 0;
+		     writer != NULL && d < DIRECTION_COUNT; d++)
+			for (enum view view = 0; view < ENTRY_VIEWS; view++)
+				encode_set_deletion(&e->channel,
+						    maps->sets[d][view].name);
 		address_maps_free(e, maps);
 	}
 }
@@ -181,9 +184,10 @@ do_chores(struct enforce *e, enum pace pace)
 }
 
 bool
-enforce_sweep(struct enforce *e)
+enforce_sweep(struct enforce *e, instant_t now)
 {
-	return sweep(e, false) || do_chores(e, PACE_BUSY);
+	return sweep(e, false) || place_review(e, now) ||
+	       do_chores(e, PACE_BUSY);
 }
 
 bool

@@ -82,7 +82,8 @@ add_group(struct enforce *e, struct batch *b, struct group *group,
 
 		if (group->counts != NULL)
 			element.count = group->counts[i];
-		writer_element(&b->writer, slot.map, element);
+		if (slot.map != NULL)
+			writer_element(&b->writer, slot.map, element);
 	}
 }
 
@@ -92,8 +93,9 @@ add_address_maps(struct batch *b, struct address_maps *maps)
 {
 	if (!needs(b, &maps->held))
 		return false;
-	for (size_t i = 0; i < COUNT_OF(maps->sets); i++)
-		writer_set(&b->writer, &maps->sets[i]);
+	for (enum direction d = 0; d < DIRECTION_COUNT; d++)
+		for (enum view view = 0; view < ENTRY_VIEWS; view++)
+			writer_set(&b->writer, &maps->sets[d][view]);
 	return true;
 }
 
@@ -157,16 +159,20 @@ table_add_staged(struct enforce *e, struct fault *fault)
 }
 
 static void
-write_entry(struct writer *writer, const struct entry *entry, uint32_t held)
+write_entry(const struct enforce *e, struct writer *writer,
+	    const struct entry *entry, bool held)
 {
-	const struct set *sets = entry->key.maps->sets;
+	for (enum direction d = 0; d < DIRECTION_COUNT; d++) {
+		struct element element = entry_element(e, entry, d);
 
-	for (size_t i = 0; i < COUNT_OF(entry->key.maps->sets); i++) {
-		if (held != 0)
-			writer_delete_element(writer, &sets[i],
-					      entry_element(entry));
-		if (entry->group != NULL)
-			writer_element(writer, &sets[i], entry_element(entry));
+		for (enum view view = 0; view < ENTRY_VIEWS; view++) {
+			const struct set *set = &entry->key.maps->sets[d][view];
+
+			if (held)
+				writer_delete_element(writer, set, element);
+			if (entry->group != NULL)
+				writer_element(writer, set, element);
+		}
 	}
 }
 
@@ -178,12 +184,13 @@ switch_entries(struct enforce *e, bool removals, struct fault *fault)
 
 	EACH(move, e->open.moves)
 		if ((move->entry->group == NULL) == removals &&
-		    move->entry->held != group_token(move->entry->group))
-			write_entry(&writer, move->entry, move->entry->held);
+		    move->entry->held != group_tokens(move->entry->group))
+			write_entry(e, &writer, move->entry,
+				    move->entry->held != 0);
 	error = writer_commit(&writer, fault);
 	EACH(move, e->open.moves)
 		if (error == 0 && (move->entry->group == NULL) == removals)
-			move->entry->held = group_token(move->entry->group);
+			move->entry->held = group_tokens(move->entry->group);
 	return error;
 }
 
@@ -251,8 +258,8 @@ add_entries(struct enforce *e, struct writer *writer)
 {
 	write_frame(e, writer, false, false);
 	for (struct entry *entry = e->entries; entry; entry = entry->hh.next) {
-		entry->held = group_token(entry->group);
-		write_entry(writer, entry, 0);
+		entry->held = group_tokens(entry->group);
+		write_entry(e, writer, entry, false);
 	}
 }
 

@@ -170,12 +170,11 @@ enforce_commit(struct enforce *e, instant_t now, struct fault *fault)
 	bool links, done;
 
 	enforce_read_events(e);
-	links = e->absent || e->links_changed;
+	links = e->absent || e->links_changed || tc_needs_room(e->tc);
 	e->open.applied = true;
 	e->open.now = now;
-	done = e->adoption == NULL || adoption_place_groups(e, fault);
-	if (done && links)
-		done = repair_links(e, fault) || !e->absent;
+	done = !links || repair_links(e, fault) || !e->absent;
+	done = done && (e->adoption == NULL || adoption_place_groups(e, fault));
 	done = done && apply_lanes(e, fault);
 	if (done)
 		counters_hand_over(e);
@@ -198,7 +197,8 @@ enforce_confirm(struct enforce *e)
 	/* A packet that is still in rules that are gone can come to no harm. */
 	if (only_removals)
 		sweep(e, true);
-	return e->garbage != NULL || tc_has_chores(e->tc, PACE_BUSY);
+	return e->garbage != NULL || e->shortcuts_in_doubt ||
+	       tc_has_chores(e->tc, PACE_BUSY);
 }
 
 static void

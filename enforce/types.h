@@ -19,15 +19,21 @@ enum notice {
 	NOTICE_REPAIR, /* something of ours had been changed, and is restored */
 };
 
+#define BPF_MAPS_MAX 7
+
+/* Descriptors of the eBPF maps that one run leaves to the next. */
+struct bpf_maps {
+	int at[BPF_MAPS_MAX];
+	size_t n;
+};
+
 /* enforce/ copies what it keeps of this. */
 struct enforce_config {
 	const struct interface_config *interfaces;
 	size_t interface_count;
 	/* Idle classes made at start and kept, in each direction. */
 	size_t reserved_classes;
-	/* The meters' map from an earlier run, which enforce/ then owns; or -1.
-	 */
-	int meter_map;
+	struct bpf_maps old_maps; /* which enforce_open() closes */
 	zone_fn *zone;
 	void (*notify)(enum notice, const char *message);
 	/*
@@ -63,6 +69,13 @@ count_add(struct count *to, struct count more)
 	to->bytes += more.bytes;
 }
 
+static inline void
+count_subtract(struct count *from, struct count less)
+{
+	from->packets -= less.packets;
+	from->bytes -= less.bytes;
+}
+
 /* What tc saw of one rule's packets in one direction. */
 struct lane_counters {
 	uint64_t queue_drops; /* packets */
@@ -71,7 +84,7 @@ struct lane_counters {
 	struct count meter_drops;
 	struct count queue_sent;
 	uint32_t classes[2]; /* tc class ids, as treatment.queues; or 0 */
-	uint32_t meter;	     /* its key in the meters' map; or 0 */
+	uint32_t meter;	     /* its priority; or 0 */
 };
 
 #endif

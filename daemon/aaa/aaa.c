@@ -119,6 +119,17 @@ aaa_free(void)
 	aaa.node = NULL;
 }
 
+bool
+aaa_bills(struct bytes state)
+{
+	struct record record = record_decode(state);
+	bool credit = record.numbers[RECORD_APPLICATION] ==
+		      APPLICATION_CREDIT_CONTROL;
+
+	record_free(&record);
+	return credit;
+}
+
 size_t
 aaa_peer_count(void)
 {

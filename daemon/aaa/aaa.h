@@ -19,6 +19,9 @@ void aaa_stop(void (*stopped)(void));
 /* After sessions_drain() and control_close(). Harmless if never started. */
 void aaa_free(void);
 
+/* A sessions_bill_fn, which needs no aaa_start(). */
+bool aaa_bills(struct bytes state);
+
 size_t aaa_peer_count(void);
 struct peer_status aaa_peer_status(size_t index);
 

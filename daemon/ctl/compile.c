@@ -97,7 +97,6 @@ compile(struct grant *grant, struct interface_config *interface, instant_t now,
 {
 	struct enforce_config config = { .interfaces = interface,
 					 .interface_count = 1,
-					 .meter_map = -1,
 					 .zone = clock_zone };
 	struct enforce_change change = { .rules = grant->rules,
 					 .bindings = offline_bindings(grant) };

@@ -21,6 +21,7 @@ struct verdict {
 };
 
 static const struct config *config;
+static sessions_bill_fn *bills;
 
 const struct config *
 sessions_config(void)
@@ -34,6 +35,12 @@ sessions_grant_settings(void)
 	return &config->grant;
 }
 
+bool
+session_is_billed(const struct session *session)
+{
+	return bills(session->terms->state);
+}
+
 uint32_t
 sessions_origin_state(void)
 {
@@ -41,11 +48,13 @@ sessions_origin_state(void)
 }
 
 bool
-sessions_open(const struct config *given, struct fault *fault)
+sessions_open(const struct config *given, sessions_bill_fn *billing,
+	      struct fault *fault)
 {
 	struct fault excess;
 
 	config = given;
+	bills = billing;
 	queue_open();
 	if (!store_open(config->state_dir, fault) ||
 	    !kernel_open(config, transaction_confirmed_rules, fault) ||

@@ -5,11 +5,15 @@
 #include "daemon/config/config.h"
 #include "daemon/session/session.h"
 
+/* Whether usage is paid for, in a session with this state of its application.
+ */
+typedef bool sessions_bill_fn(struct bytes state);
+
 /*
  * Opens the store and the kernel, and restores the sessions. A configuration
  * is not copied: it must last until the next one has been taken.
  */
-bool sessions_open(const struct config *, struct fault *);
+bool sessions_open(const struct config *, sessions_bill_fn *, struct fault *);
 /* Leaves store and kernel as they are. Also after a failure to open. */
 void sessions_close(void);
 
@@ -21,6 +25,7 @@ bool sessions_allow(const struct config *, struct fault *);
  */
 void sessions_configure(const struct config *, struct fault *refusal);
 const struct config *sessions_config(void);
+bool session_is_billed(const struct session *);
 
 /* Calls `done` once all that is queued now has been carried out. */
 void sessions_after_queued(session_done_fn *done, void *context);

@@ -6,6 +6,7 @@
 #include "daemon/session/claims.h"
 #include "daemon/session/expiry.h"
 #include "daemon/session/inspect.h"
+#include "daemon/session/manage.h"
 #include "daemon/session/stored.h"
 
 struct step {
@@ -172,6 +173,7 @@ transaction_stage(struct fault *fault)
 				.bindings = session->terms->bindings,
 				.port = session->terms->port,
 				.serial = session->serial,
+				.billed = session_is_billed(session),
 			};
 	}
 	if (changes.n > 0)

@@ -48,11 +48,11 @@ compare_lookups(const void *a, const void *b)
 static void
 finish_lookup(struct draft *line, struct chain *chain,
 	      const struct lookup *lookup, struct selector key,
-	      const struct set *pages)
+	      enum direction direction, enum view view)
 {
-	struct set map =
-		address_map(&line->program->arena, lookup->port, lookup->family,
-			    lookup->length, key.type == TYPE_INTEGER);
+	struct set map = address_map(&line->program->arena, lookup->port,
+				     lookup->family, lookup->length, direction,
+				     key.type == TYPE_INTEGER);
 	struct address ones = { .family = (uint8_t)lookup->family };
 
 	memset(ones.bytes, 0xff, key.size);
@@ -60,7 +60,8 @@ finish_lookup(struct draft *line, struct chain *chain,
 	       key.size);
 	key.masked = lookup->length < key.size * 8U;
 	draft_priority_map(line, key, map.name);
-	draft_verdict_map(line, select_priority(TOKEN_PAGE_MASK), pages->name);
+	draft_verdict_map(line, select_priority(TOKEN_PAGE_MASK),
+			  page_map(direction, view)->name);
 	draft_finish(line, chain, NULL);
 }
 
@@ -96,7 +97,7 @@ add_wrapped_lookup(const struct frame *f, struct chain *chain,
 	finish_lookup(&line, chain, lookup,
 		      select_raw_address(lookup->family,
 					 direction == DIRECTION_IN, at + 2),
-		      page_map(direction, VIEW_RAW));
+		      direction, VIEW_RAW);
 }
 
 static const char *
@@ -148,8 +149,7 @@ add_lookups(const struct frame *f, struct chain *chain,
 			draft_on_ethernet(&line);
 		else
 			key = select_raw_address(family, source, 0);
-		finish_lookup(&line, chain, *each, key,
-			      page_map(direction, VIEW_PLAIN));
+		finish_lookup(&line, chain, *each, key, direction, VIEW_PLAIN);
 	}
 }
 

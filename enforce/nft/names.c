@@ -89,20 +89,23 @@ starts_with_word(const char *name, const char *word)
 }
 
 bool
-is_rule_map(const char *name)
+is_rule_map(const char *name, enum direction direction)
 {
-	return starts_with_word(name, direction_name(DIRECTION_IN)) ||
-	       starts_with_word(name, direction_name(DIRECTION_OUT));
+	return starts_with_word(name, direction_name(direction));
 }
 
 struct set
 address_map(struct arena *arena, const char *port, enum family family,
-	    unsigned length, bool raw)
+	    unsigned length, enum direction direction, bool raw)
 {
+	bool either = direction == DIRECTION_EITHER;
+
 	return (struct set){ .name = arena_printf(
-				     arena, "%s_%u%s%s%s", family_names[family],
-				     length, raw ? "_raw" : "",
-				     port ? "_on_" : "",
+				     arena, "%s_%u%s%s%s%s%s",
+				     family_names[family], length,
+				     either ? "" : "_",
+				     either ? "" : direction_name(direction),
+				     raw ? "_raw" : "", port ? "_on_" : "",
 				     port ? port_identifier(arena, port) : ""),
 			     .key = raw ? select_raw_address(family, true,
 							     TWO_TAGS_IP_OFFSET)
@@ -117,6 +120,18 @@ is_address_map(const char *name)
 		if (starts_with_word(name, family_names[i]))
 			return true;
 	return false;
+}
+
+bool
+address_map_serves(const char *name, enum direction direction)
+{
+	const char *other = direction == DIRECTION_IN ? "_out" : "_in";
+	const char *word;
+
+	if (!is_address_map(name))
+		return false;
+	word = strchr(strchr(name, '_') + 1, '_');
+	return word == NULL || strncmp(word, other, strlen(other)) != 0;
 }
 
 /* A slash is the escape: nft allows it in identifiers, Linux in no name. */

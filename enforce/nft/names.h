@@ -7,6 +7,11 @@
  * looks the token up in the map for its position, whose element counts the
  * packet and gives its real priority. In between, chains may use the page's
  * half of the token for notes, as they know how to restore it.
+ *
+ * Among many subscribers each lookup misses the CPU's caches. So in each
+ * direction one rule may take a shortcut: the index is the minor of its class
+ * or meter, and the rule just puts the major in the page's place. tc's filter
+ * counts for it. Hence a subscriber has a token for each direction.
  */
 #ifndef ENFORCE_NFT_NAMES_H
 #define ENFORCE_NFT_NAMES_H
@@ -44,6 +49,21 @@ enum view {
 
 #define ENTRY_VIEWS 2 /* those that the verdict maps lead to */
 
+/* One direction's, of a page. Zeroed, it is none. */
+struct shortcut {
+	uint32_t position; /* of the rule */
+	uint32_t major;
+};
+
+/* What sets one copy of a plan's chains apart from another. */
+struct page_form {
+	uint32_t number;
+	struct shortcut shortcuts[DIRECTION_COUNT];
+};
+
+/* An address map of the first layout, which has one token for both ways. */
+#define DIRECTION_EITHER DIRECTION_COUNT
+
 const char *direction_name(enum direction);
 
 /* From a page to its chain. */
@@ -54,15 +74,16 @@ struct set bank_map(struct arena *, enum direction, unsigned page, size_t bank);
 uint32_t slot_key(uint32_t token, size_t position);
 /* The other way, for a key of the map with this name. */
 uint32_t slot_token(const char *map, uint32_t key);
-bool is_rule_map(const char *name);
+bool is_rule_map(const char *name, enum direction);
 
 /*
  * From an address to a token; `port` may be NULL. nft wants a map's key to
  * have the type of what is looked up, so each has a twin for raw offsets.
  */
 struct set address_map(struct arena *, const char *port, enum family,
-		       unsigned length, bool raw);
+		       unsigned length, enum direction, bool raw);
 bool is_address_map(const char *name);
+bool address_map_serves(const char *name, enum direction);
 
 /* An interface's name as part of an identifier. */
 const char *port_identifier(struct arena *, const char *port);

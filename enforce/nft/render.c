@@ -212,12 +212,16 @@ add_entry_chain(struct renderer *r, instant_t now, zone_fn *zone)
 }
 
 bool
-render_plan(struct program *program, const struct plan *plan, unsigned page,
-	    instant_t now, zone_fn *zone, struct fault *fault)
+render_plan(struct program *program, const struct plan *plan,
+	    const struct page_form *form, instant_t now, zone_fn *zone,
+	    struct fault *fault)
 {
 	static const enum view views[] = { VIEW_PLAIN, VIEW_FRAGMENT,
 					   VIEW_RAW };
-	struct renderer r = { .program = program, .plan = plan, .page = page };
+	struct renderer r = { .program = program,
+			      .plan = plan,
+			      .page = form->number,
+			      .shortcuts = form->shortcuts };
 
 	r.option_headers = NUMBERS(&program->arena, 1, IPPROTO_HOPOPTS,
 				   IPPROTO_ROUTING, IPPROTO_DSTOPTS);

@@ -32,7 +32,8 @@ struct renderer {
 	struct program *program;
 	const struct plan *plan;
 	unsigned page;
-	size_t sets; /* named or not */
+	const struct shortcut *shortcuts; /* by direction */
+	size_t sets;			  /* named or not */
 	struct shared_set *shared_sets;
 	size_t helpers; /* chains and maps, numbered as they are made */
 	const char *skip_map, *count_down; /* once an option is searched for */

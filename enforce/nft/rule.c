@@ -72,26 +72,36 @@ rule_flatten(struct renderer *r, const struct condition *condition,
 	return true;
 }
 
+/* From the token to the packet's real priority. */
+static void
+draft_hand_over(struct renderer *r, struct draft *draft, size_t position)
+{
+	const struct shortcut *shortcut = &r->shortcuts[r->direction];
+	struct arena *arena = &r->program->arena;
+	struct set map;
+
+	if (position == shortcut->position) {
+		draft_priority_bits(draft, TOKEN_INDEX_MASK, shortcut->major);
+		return;
+	}
+	if (position <= POSITION_SHARED_MAX) {
+		map = rule_map(arena, r->direction, position);
+	} else {
+		map = bank_map(arena, r->direction, r->page, BANK_OF(position));
+		map.key = select_priority(TOKEN_INDEX_MASK);
+		map.key.added = slot_key(0, position);
+	}
+	draft_priority_map(draft, map.key, map.name);
+}
+
 void
 rule_draft_action(struct renderer *r, struct draft *draft,
 		  const struct plan_rule *rule, enum family family)
 {
-	struct arena *arena = &r->program->arena;
-	struct set map;
-
-	if (rule->position <= POSITION_SHARED_MAX) {
-		map = rule_map(arena, r->direction, rule->position);
-	} else {
-		map = bank_map(arena, r->direction, r->page,
-			       BANK_OF(rule->position));
-		map.key = select_priority(TOKEN_INDEX_MASK);
-		map.key.added = slot_key(0, rule->position);
-	}
-
 	/* The mark comes first: if it fails, the token must still be whole. */
 	if (rule->dscp != DSCP_KEEP && family != FAMILY_ANY)
 		fields_mark(r, draft, family, (uint8_t)rule->dscp);
-	draft_priority_map(draft, map.key, map.name);
+	draft_hand_over(r, draft, rule->position);
 	draft_verdict(draft, rule->drop ? NF_DROP : NF_ACCEPT, NULL);
 }
 

@@ -1,23 +1,59 @@
 /* Reading what an earlier run left, so that its lanes go on undisturbed. */
-#include <bpf/bpf.h>
-#include <errno.h>
+#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "enforce/tc/state.h"
 
-/* Opening a map by its id takes CAP_SYS_ADMIN, which a service goes without. */
-static int
-reopen_meters(struct tc *tc)
-{
-	for (struct device *device = tc->devices; device != NULL;
-	     device = device->hh.next) {
-		uint32_t id = filters_meter_map(tc, device);
+#define HASHED_METERS "qosd_meters_1"
 
-		if (id != 0)
-			return bpf_map_get_fd_by_id(id);
+static void
+close_maps(const struct bpf_maps *maps)
+{
+	EACH(fd, *maps)
+		close(*fd);
+}
+
+/* Opening a map by its id takes CAP_SYS_ADMIN, which a service goes without. */
+static struct bpf_maps
+reopen_maps(struct tc *tc)
+{
+	struct bpf_maps most = { 0 };
+
+	/* A run that was killed as it added a segment has left some without. */
+	for (struct device *d = tc->devices; d != NULL; d = d->hh.next) {
+		struct bpf_maps maps = filters_open_maps(tc, d);
+
+		close_maps(maps.n > most.n ? &most : &maps);
+		if (maps.n > most.n)
+			most = maps;
 	}
-	return -1;
+	return most;
+}
+
+static int
+load_datapath(struct tc *tc, struct bpf_maps old)
+{
+	int error, hash;
+
+	if (old.n == 0)
+		old = reopen_maps(tc);
+	error = datapath_load(&tc->datapath, &old, 1);
+	hash = datapath_find_map(&old, HASHED_METERS,
+				 offsetof(struct meter, tally));
+	if (error == 0 && hash >= 0)
+		tc->hashed_meters = fcntl(hash, F_DUPFD_CLOEXEC, 0);
+	tc->tallies_lost = !tc->datapath.maps[DATAPATH_TALLIES].reused;
+	close_maps(&old);
+	return error;
+}
+
+int
+adopt_meters(struct tc *tc)
+{
+	return tc->hashed_meters >= 0 ? meters_import(tc, tc->hashed_meters)
+				      : 0;
 }
 
 static int
@@ -36,11 +72,9 @@ reserve_classes(struct tc *tc, const struct device *device)
 }
 
 bool
-adopt_survey(struct tc *tc, int old_meters, struct fault *fault)
+adopt_survey(struct tc *tc, struct bpf_maps old, struct fault *fault)
 {
-	int error =
-		datapath_load(&tc->datapath,
-			      old_meters >= 0 ? old_meters : reopen_meters(tc));
+	int error = load_datapath(tc, old);
 
 	tc->features.bpf = error == 0;
 	if (error != 0)
@@ -48,7 +82,8 @@ adopt_survey(struct tc *tc, int old_meters, struct fault *fault)
 			tc, NOTICE_WARNING,
 			"cannot load the eBPF filters, which need CAP_BPF: %s",
 			strerror(error));
-	else if ((error = meters_reserve(tc)) != 0)
+	else if ((error = adopt_meters(tc)) != 0 ||
+		 (error = meters_reserve(tc)) != 0)
 		return fault_system(fault, error, "cannot read the meters");
 	for (struct device *device = tc->devices; device != NULL;
 	     device = device->hh.next)
@@ -105,4 +140,7 @@ adopt_end(struct tc *tc)
 		free(tc->nested[d].at);
 		tc->nested[d] = (class_list){ 0 };
 	}
+	if (tc->hashed_meters >= 0)
+		close(tc->hashed_meters);
+	tc->hashed_meters = -1;
 }

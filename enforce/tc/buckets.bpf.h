@@ -168,4 +168,20 @@ judge(struct meter *meter, const struct datagram *d, __u64 now)
 	}
 }
 
+/* A bucket that was not in use starts full. */
+static __always_inline void
+change_settings(struct meter *meter, const struct meter_settings *settings)
+{
+#pragma unroll
+	for (int i = 0; i < 2; i++) {
+		if (meter->settings.profiles[i].rate == 0)
+			meter->levels[i].sustained.bytes =
+				(__s64)settings->profiles[i].depth;
+		if (meter->settings.profiles[i].peak == 0)
+			meter->levels[i].peak.bytes =
+				settings->profiles[i].max_size;
+	}
+	meter->settings = *settings;
+}
+
 #endif

@@ -1,7 +1,7 @@
 /*
  * Attaching the eBPF programs. They go on the egress side of a clsact qdisc,
  * which other programs may share. A filter's name records what a later run has
- * to know: which map it uses, and whether the clsact is ours to delete.
+ * to know: which maps it uses, and whether the clsact is ours to delete.
  */
 #include <arpa/inet.h>
 #include <bpf/bpf.h>
@@ -21,6 +21,7 @@
 #define FIRST_PREFERENCE 3
 #define NAME_PREFIX "qosd:map="
 #define NAME_SUFFIX ":clsact"
+#define NAME_SIZE 112
 
 enum role {
 	ROLE_METER,
@@ -32,7 +33,7 @@ enum role {
 
 struct filter {
 	uint32_t preference; /* 0: there is none */
-	char name[48];
+	char name[NAME_SIZE];
 	uint32_t program_id, flags;
 	uint8_t tag[BPF_TAG_SIZE];
 	uint32_t target; /* the interface that its action redirects to; or 0 */
@@ -47,6 +48,7 @@ struct block {
 	struct ids preferences;
 	uint32_t preference; /* the one that ours have, or the first free one */
 	size_t foreign;
+	uint32_t first_foreign; /* its preference */
 };
 
 static uint32_t
@@ -76,7 +78,10 @@ read_filter(struct nlmsghdr *message, void *context)
 	if (role >= ROLE_COUNT || !answer_kind_is(message, "bpf") ||
 	    attribute_u32(answer_attribute(message, TCA_CHAIN)) != 0) {
 		/* Each preference is also listed by itself, with no handle. */
-		block->foreign += header->tcm_handle != 0;
+		if (header->tcm_handle != 0 &&
+		    (block->foreign++ == 0 ||
+		     header->tcm_info >> 16 < block->first_foreign))
+			block->first_foreign = header->tcm_info >> 16;
 		return;
 	}
 	filter = &block->ours[role];
@@ -196,6 +201,24 @@ is_right(const struct filter *seen, const struct filter *wanted,
 	       (!must_be_this_runs || seen->program_id == program->id);
 }
 
+/* qosd:map=27,28:clsact */
+static void
+name_filter(char name[NAME_SIZE], const struct datapath *datapath,
+	    bool owns_clsact)
+{
+	const char *before = NAME_PREFIX;
+	size_t n = 0;
+
+	for (size_t i = 0; i < BPF_MAPS_MAX; i++) {
+		if (datapath->maps[i].id == 0)
+			continue;
+		n += (size_t)snprintf(name + n, NAME_SIZE - n, "%s%u", before,
+				      datapath->maps[i].id);
+		before = ",";
+	}
+	snprintf(name + n, NAME_SIZE - n, "%s", owns_clsact ? NAME_SUFFIX : "");
+}
+
 static int
 want_filter(struct tc *tc, struct device *device, const struct block *block,
 	    enum datapath_program which, uint32_t target)
@@ -210,9 +233,7 @@ want_filter(struct tc *tc, struct device *device, const struct block *block,
 		.target = target,
 	};
 
-	snprintf(wanted.name, sizeof(wanted.name), NAME_PREFIX "%u%s",
-		 tc->datapath.meters_id,
-		 device->owns_clsact ? NAME_SUFFIX : "");
+	name_filter(wanted.name, &tc->datapath, device->owns_clsact);
 	if (is_right(seen, &wanted, program, which == DATAPATH_ROOT))
 		return 0;
 	ports_note_repair(device->port, "a filter on %s", device_name(device));
@@ -261,6 +282,8 @@ sync_clsact(struct tc *tc, struct device *device, uint32_t ifb)
 	if (error != 0)
 		return error;
 	device->owns_clsact |= says_clsact_is_ours(&block);
+	device->bypassed =
+		block.foreign > 0 && block.first_foreign <= block.preference;
 	error = want_filter(tc, device, &block, meter_program(device), 0);
 	if (error != 0 || device->direction == DIRECTION_IN)
 		return error;
@@ -276,6 +299,8 @@ sync_root(struct tc *tc, struct device *device, uint32_t ifb)
 					 &ifb, BPF_ANY);
 
 	device->owns_clsact = false;
+	/* HTB asks its filters only when the priority names no class. */
+	device->bypassed = true;
 	if (error == 0)
 		error = read_block(tc, device->htb.index, device->htb.handle,
 				   &block);
@@ -317,8 +342,9 @@ filters_sync(struct tc *tc, struct device *device)
 			"place for a filter";
 		return 0;
 	}
-	device->filter_problem =
-		error != 0 ? "the kernel refused its filters" : NULL;
+	device->filter_problem = error != 0 && error != ENODEV
+					 ? "the kernel refused its filters"
+					 : NULL;
 	return error;
 }
 
@@ -338,14 +364,22 @@ filters_remove(struct tc *tc, unsigned index)
 	return tell_clsact(tc, index, RTM_DELQDISC, 0);
 }
 
-uint32_t
-filters_meter_map(struct tc *tc, const struct device *device)
+struct bpf_maps
+filters_open_maps(struct tc *tc, const struct device *device)
 {
+	struct bpf_maps maps = { 0 };
 	struct block block;
-	const char *name = block.ours[ROLE_METER].name;
+	char *at = block.ours[ROLE_METER].name;
 
 	if (read_block(tc, device->htb.index, EGRESS, &block) != 0 ||
-	    strncmp(name, NAME_PREFIX, strlen(NAME_PREFIX)) != 0)
-		return 0;
-	return (uint32_t)strtoul(name + strlen(NAME_PREFIX), NULL, 10);
+	    strncmp(at, NAME_PREFIX, strlen(NAME_PREFIX)) != 0)
+		return maps;
+	at += strlen(NAME_PREFIX);
+	do {
+		int fd = bpf_map_get_fd_by_id((uint32_t)strtoul(at, &at, 10));
+
+		if (fd >= 0)
+			maps.at[maps.n++] = fd;
+	} while (*at++ == ',' && maps.n < BPF_MAPS_MAX);
+	return maps;
 }

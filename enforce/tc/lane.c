@@ -241,10 +241,14 @@ static bool
 apply_class(struct tc *tc, const struct lane *lane, const struct lane *before,
 	    enum part part, struct fault *fault)
 {
+	uint32_t class = direction_handle(lane->direction) | lane->ids[part];
+	int error = before == NULL ? tally_clear(tc, class) : 0;
+
+	if (error != 0)
+		return fault_system(fault, error, "cannot clear a count");
 	for (struct managed *managed = lane_first_port(tc, lane);
 	     managed != NULL; managed = lane_next_port(lane, managed)) {
 		struct device *device = &managed->devices[lane->direction];
-		int error;
 
 		if (device->tree_problem != NULL)
 			continue;
@@ -267,7 +271,8 @@ apply_meter(struct tc *tc, const struct lane *lane, const struct lane *before,
 	if (before != NULL && before->recipe == lane->recipe &&
 	    memcmp(before->ids, lane->ids, sizeof(lane->ids)) == 0)
 		return true;
-	error = meters_write(tc, lane, before != NULL);
+	error = before != NULL ? meters_change(tc, lane)
+			       : meters_make(tc, lane);
 	tc->in_doubt |= error != 0;
 	return error == 0 || fault_system(fault, error, "cannot set a meter");
 }

@@ -76,3 +76,15 @@ lane_read(struct tc *tc, const struct lane *lane,
 	return !is_failure(error) ||
 	       fault_system(fault, error, "cannot read a meter");
 }
+
+struct count
+lane_queue_losses(const struct lane_counters *counters)
+{
+	struct count sent = counters->queue_sent;
+
+	if (sent.packets == 0)
+		return (struct count){ 0 };
+	return (struct count){ counters->queue_drops,
+			       counters->queue_drops *
+				       (sent.bytes / sent.packets) };
+}

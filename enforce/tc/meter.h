@@ -1,15 +1,42 @@
 /*
- * An entry of the meters' map, as the daemon and the eBPF programs both see
- * it. The key is the priority that nftables gives the rule's packets.
+ * The maps of meters and tallies, as the daemon and the eBPF programs both see
+ * them. They outlive the daemon: a new layout needs new names.
+ *
+ * Both are arrays: among many subscribers, a hash would cost each packet two
+ * more cache misses. An array cannot grow, so the meters are in segments, which
+ * are made as they are needed and double the room each time.
  */
 #ifndef ENFORCE_TC_METER_H
 #define ENFORCE_TC_METER_H
 
 #include <linux/bpf.h>
 
-/* The map outlives the daemon: a new layout needs a new name. */
-#define METER_MAP qosd_meters_1
-#define METERS_MAX (1U << 19) /* in both directions together */
+#include "enforce/priority.h"
+
+#define METER_IDS (1U << 18) /* in each direction, from 1 */
+#define METER_SEGMENTS 6
+
+#define SEGMENT_MAP(segment) qosd_meters_2_##segment
+#define SEGMENT_END(segment) (2 * METER_IDS >> (METER_SEGMENTS - 1 - (segment)))
+#define SEGMENT_START(segment) ((segment) == 0 ? 0 : SEGMENT_END(segment) / 2)
+
+#define TALLY_MAP qosd_tallies_1
+#define TALLIES (2U << 16) /* one for each class */
+
+/* Counting through all segments. Id 0 has a place past the end of them. */
+static inline __u32
+meter_place(__u32 priority)
+{
+	return ((priority & (PRIORITY_METER - 1)) - 1) * 2 +
+	       (priority >= PRIORITY_OUT);
+}
+
+static inline __u32
+tally_place(__u32 class)
+{
+	return (class & PRIORITY_MINOR_MASK) | (__u32)(class >= PRIORITY_OUT)
+						       << 16;
+}
 
 #define METER_COLOURS 3 /* green, yellow, red */
 
@@ -60,6 +87,26 @@ struct meter {
 	__u64 filled_at; /* nanoseconds of CLOCK_MONOTONIC */
 	struct meter_level levels[2];
 	struct meter_count colours[METER_COLOURS], dropped;
+	/* Last: without it, this is an entry of the hash map qosd_meters_1. */
+	struct meter_count tally;
+};
+
+static inline int
+meter_is_used(const struct meter *meter)
+{
+	return meter->settings.outcomes[0].priority != 0;
+}
+
+/*
+ * The daemon can only write an entry whole, which would forget the packets
+ * that passed since it was read. So it has a program run on this, as a frame.
+ */
+struct amendment {
+	__u8 link_header[16]; /* zeros, for the kernel to parse */
+	__u32 priority;	      /* of a meter or a class */
+	__u32 has_settings;
+	struct meter_settings settings;
+	struct meter_count tally; /* to be added */
 };
 
 #endif

@@ -1,8 +1,9 @@
-/* The entries of the meters' map. */
+/* The meters in their segments. A key is a meter's priority. */
 #include <bpf/bpf.h>
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "enforce/tc/state.h"
 
@@ -44,76 +45,164 @@ meters_settings(const struct lane *lane)
 	return settings;
 }
 
+static size_t
+segment_of(uint32_t place)
+{
+	size_t segment = 0;
+
+	while (segment < METER_SEGMENTS && place >= SEGMENT_END(segment))
+		segment++;
+	return segment;
+}
+
+/* The segment's descriptor, with `key` turned into an index; or -1. */
+static int
+locate(const struct tc *tc, uint32_t *key)
+{
+	uint32_t place = meter_place(*key);
+	size_t segment = segment_of(place);
+
+	*key = place - SEGMENT_START(segment);
+	return segment < tc->datapath.segments ? tc->datapath.maps[segment].fd
+					       : -1;
+}
+
 int
 meters_read(const struct tc *tc, uint32_t key, struct meter *meter)
 {
-	if (tc->datapath.object == NULL)
-		return ENOENT;
-	return -bpf_map_lookup_elem_flags(tc->datapath.meters, &key, meter,
-					  BPF_F_LOCK);
+	int map = locate(tc, &key);
+	int error = map < 0 ? ENOENT
+			    : -bpf_map_lookup_elem_flags(map, &key, meter,
+							 BPF_F_LOCK);
+
+	return error == 0 && !meter_is_used(meter) ? ENOENT : error;
 }
 
-/* A bucket that was not in use starts full. */
-static void
-change_settings(struct meter *meter, const struct meter_settings *settings)
+static int
+store(const struct tc *tc, uint32_t key, const struct meter *meter)
 {
-	for (size_t i = 0; i < COUNT_OF(meter->levels); i++) {
-		if (meter->settings.profiles[i].rate == 0)
-			meter->levels[i].sustained.bytes =
-				(int64_t)settings->profiles[i].depth;
-		if (meter->settings.profiles[i].peak == 0)
-			meter->levels[i].peak.bytes =
-				settings->profiles[i].max_size;
-	}
-	meter->settings = *settings;
-}
+	int map = locate(tc, &key);
 
-/* What passes between the reading and the writing is forgotten. */
-int
-meters_write(const struct tc *tc, const struct lane *lane, bool keep)
-{
-	const struct meter_settings settings = meters_settings(lane);
-	uint32_t key = lane_priority(lane);
-	struct meter meter = { 0 };
-	int error = keep ? meters_read(tc, key, &meter) : 0;
-
-	if (error != 0 && error != ENOENT)
-		return error;
-	if (memcmp(&meter.settings, &settings, sizeof(settings)) == 0)
-		return 0;
-	change_settings(&meter, &settings);
-	return -bpf_map_update_elem(tc->datapath.meters, &key, &meter,
-				    BPF_F_LOCK);
+	return map < 0 ? ENOSPC
+		       : -bpf_map_update_elem(map, &key, meter, BPF_F_LOCK);
 }
 
 int
 meters_delete(const struct tc *tc, uint32_t key)
 {
-	return -bpf_map_delete_elem(tc->datapath.meters, &key);
+	int error = store(tc, key, &(struct meter){ 0 });
+
+	return error == ENOSPC ? 0 : error;
+}
+
+/* Its buckets are full. */
+int
+meters_make(const struct tc *tc, const struct lane *lane)
+{
+	struct meter meter = { .settings = meters_settings(lane) };
+
+	for (size_t i = 0; i < COUNT_OF(meter.levels); i++) {
+		const struct meter_profile *profile =
+			&meter.settings.profiles[i];
+
+		meter.levels[i].sustained.bytes = (int64_t)profile->depth;
+		meter.levels[i].peak.bytes = profile->max_size;
+	}
+	return store(tc, lane_priority(lane), &meter);
+}
+
+int
+meters_change(const struct tc *tc, const struct lane *lane)
+{
+	return datapath_amend(
+		&tc->datapath,
+		&(struct amendment){ .priority = lane_priority(lane),
+				     .has_settings = true,
+				     .settings = meters_settings(lane) });
+}
+
+static size_t
+segments_needed(const struct tc *tc)
+{
+	size_t needed = 1;
+
+	for (enum direction d = 0; d < DIRECTION_COUNT; d++) {
+		uint32_t id = ids_last(&tc->meters[d].taken);
+
+		if (id != 0)
+			needed = MAX(needed, 1 + segment_of(meter_place(
+							 meter_key(d, id))));
+	}
+	return needed;
+}
+
+bool
+tc_needs_room(const struct tc *tc)
+{
+	return tc->features.bpf && segments_needed(tc) > tc->datapath.segments;
+}
+
+/* A program's maps are fixed, so new programs take over the old segments. */
+int
+meters_make_room(struct tc *tc)
+{
+	struct bpf_maps old = datapath_maps(&tc->datapath);
+	struct datapath larger = { 0 };
+	int error;
+
+	if (!tc_needs_room(tc))
+		return 0;
+	error = datapath_load(&larger, &old, segments_needed(tc));
+	if (error != 0)
+		return error;
+	datapath_close(&tc->datapath);
+	tc->datapath = larger;
+	for (struct managed *m = tc->managed; m != NULL; m = m->hh.next)
+		m->settled = false;
+	return 0;
 }
 
 typedef void meter_visitor(struct tc *, uint32_t key, const struct meter *,
 			   void *context);
 
 static int
-each_meter(struct tc *tc, meter_visitor *visit, void *context)
+each_in_segment(struct tc *tc, size_t segment, meter_visitor *visit,
+		void *context)
 {
-	uint32_t keys[BATCH], position = 0;
+	uint32_t indexes[BATCH], position = 0;
 	struct meter *meters = mem_alloc(BATCH, sizeof(*meters));
 	int error = 0;
 
 	for (void *from = NULL; error == 0; from = &position) {
 		uint32_t n = BATCH;
 
-		error = -bpf_map_lookup_batch(tc->datapath.meters, from,
-					      &position, keys, meters, &n,
-					      NULL);
+		error = -bpf_map_lookup_batch(tc->datapath.maps[segment].fd,
+					      from, &position, indexes, meters,
+					      &n, NULL);
 		for (uint32_t i = 0; i < n && (error == 0 || error == ENOENT);
-		     i++)
-			visit(tc, keys[i], &meters[i], context);
+		     i++) {
+			uint32_t place = SEGMENT_START(segment) + indexes[i];
+
+			if (meter_is_used(&meters[i]))
+				visit(tc,
+				      meter_key(place % 2 ? DIRECTION_OUT
+							  : DIRECTION_IN,
+						place / 2 + 1),
+				      &meters[i], context);
+		}
 	}
 	free(meters);
 	return error == ENOENT ? 0 : error;
+}
+
+static int
+each_meter(struct tc *tc, meter_visitor *visit, void *context)
+{
+	int error = 0;
+
+	for (size_t i = 0; i < tc->datapath.segments && error == 0; i++)
+		error = each_in_segment(tc, i, visit, context);
+	return error;
 }
 
 static enum direction
@@ -129,7 +218,8 @@ meters_id(uint32_t key)
 {
 	uint32_t id = key & (PRIORITY_METER - 1);
 
-	return key == meter_key(key_direction(key), id) ? id : 0;
+	return id <= METER_IDS && key == meter_key(key_direction(key), id) ? id
+									   : 0;
 }
 
 static const struct lane *
@@ -152,6 +242,30 @@ int
 meters_reserve(struct tc *tc)
 {
 	return each_meter(tc, reserve, NULL);
+}
+
+/* Two walks: the segments must have their room before they are written. */
+int
+meters_import(struct tc *tc, int hash)
+{
+	uint32_t key;
+	int error;
+
+	for (void *at = NULL; bpf_map_get_next_key(hash, at, &key) == 0;
+	     at = &key)
+		reserve(tc, key, NULL, NULL);
+	error = meters_make_room(tc);
+	for (void *at = NULL;
+	     error == 0 && bpf_map_get_next_key(hash, at, &key) == 0;
+	     at = &key) {
+		struct meter meter = { 0 };
+
+		error = -bpf_map_lookup_elem_flags(hash, &key, &meter,
+						   BPF_F_LOCK);
+		if (error == 0 && meters_id(key) != 0)
+			error = store(tc, key, &meter);
+	}
+	return error;
 }
 
 static void
@@ -185,7 +299,7 @@ meters_sync(struct tc *tc)
 			const struct lane *lane = lane_at(tc, meter_key(d, id));
 
 			if (lane != NULL && !ids_has(&right[d], id)) {
-				error = meters_write(tc, lane, true);
+				error = meters_change(tc, lane);
 				repairs++;
 			}
 		}

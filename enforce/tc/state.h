@@ -77,6 +77,8 @@ struct device {
 	/* Why it has no tree, or no filters; or NULL. */
 	const char *tree_problem, *filter_problem;
 	bool owns_clsact;
+	bool bypassed; /* packets can reach a class without meeting our filter
+			*/
 
 	/* The minors of the classes in the kernel, and which of them: */
 	struct ids classes;
@@ -141,6 +143,8 @@ struct tc {
 	struct tenancy classes[DIRECTION_COUNT], meters[DIRECTION_COUNT];
 	/* Until the first tc_sync(): the classes that are inside another. */
 	class_list nested[DIRECTION_COUNT];
+	int hashed_meters; /* likewise: the map qosd_meters_1; or -1 */
+	bool tallies_lost;
 
 	LIST(struct leftover) leftovers;
 	LIST(uint32_t) stray_meters;
@@ -195,7 +199,9 @@ struct class_shape lane_class_shape(const struct lane *, enum part,
 void lanes_free(struct tc *);
 
 /* adopt.c */
-bool adopt_survey(struct tc *, int old_meters, struct fault *);
+bool adopt_survey(struct tc *, struct bpf_maps old, struct fault *);
+/* Just before the filters change maps: copies the meters of an older layout. */
+int adopt_meters(struct tc *);
 /* The ids that a lane had in an earlier run, as far as can be told. */
 void adopt_ids(const struct tc *, const struct lane *, uint32_t found,
 	       uint32_t ids[PART_COUNT]);
@@ -269,20 +275,29 @@ struct seen_class *tree_find_class(const class_list *sorted, uint32_t minor);
 int filters_sync(struct tc *, struct device *);
 /* Takes our filters off a port, and its clsact if that is ours and empty. */
 int filters_remove(struct tc *, unsigned index);
-/* The id of the meters' map that the device's filter uses; or 0. */
-uint32_t filters_meter_map(struct tc *, const struct device *);
+/* Opens the maps that the device's filter uses, which takes CAP_SYS_ADMIN. */
+struct bpf_maps filters_open_maps(struct tc *, const struct device *);
 
 /* meters.c: all return 0 or an errno. */
 struct meter_settings meters_settings(const struct lane *);
 uint32_t meters_id(uint32_t key);
 int meters_read(const struct tc *, uint32_t key, struct meter *);
-/* With `keep`, a meter that is there keeps its tokens and counters. */
-int meters_write(const struct tc *, const struct lane *, bool keep);
+int meters_make(const struct tc *, const struct lane *);
+/* A meter that is there keeps its tokens and counters. */
+int meters_change(const struct tc *, const struct lane *);
 int meters_delete(const struct tc *, uint32_t key);
-/* Keeps new lanes clear of the meters that the map has. */
+/* Keeps new lanes clear of the meters that the maps have. */
 int meters_reserve(struct tc *);
+/* For every id that is taken. The filters must then be attached again. */
+int meters_make_room(struct tc *);
+/* Copies and reserves those of a map qosd_meters_1. */
+int meters_import(struct tc *, int hash);
 int meters_sync(struct tc *);
 void meters_prune(struct tc *);
+
+/* tally.c */
+/* For a class that a lane has just got. Returns 0 or an errno. */
+int tally_clear(const struct tc *, uint32_t class);
 
 /* events.c */
 bool events_open(struct tc *, struct fault *);

@@ -96,11 +96,22 @@ sync_port(struct tc *tc, struct managed *managed, struct fault *fault)
 	return true;
 }
 
+static int
+sync_meters(struct tc *tc)
+{
+	int error = adopt_meters(tc);
+
+	if (error == 0)
+		error = meters_make_room(tc);
+	return error != 0 ? error : meters_sync(tc);
+}
+
 /* The meters come first: a filter with a new map must find them in it. */
 bool
 tc_sync(struct tc *tc, struct fault *fault)
 {
-	bool everything = tc->in_doubt || !tc->has_news, done = true;
+	bool everything = tc->in_doubt || !tc->has_news || tc_needs_room(tc);
+	bool done = true;
 	int error = 0;
 
 	for (struct managed *m = tc->managed; m != NULL; m = m->hh.next)
@@ -109,7 +120,7 @@ tc_sync(struct tc *tc, struct fault *fault)
 	if (!survey_take(tc, fault))
 		return false;
 	if (everything && tc->features.bpf)
-		error = meters_sync(tc);
+		error = sync_meters(tc);
 	if (error != 0)
 		done = fault_system(fault, error, "cannot set the meters");
 	for (struct managed *m = tc->managed; m != NULL; m = m->hh.next)

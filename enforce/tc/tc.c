@@ -49,7 +49,7 @@ tc_new(void)
 {
 	struct tc *tc = mem_alloc(1, sizeof(*tc));
 
-	tc->datapath.meters = -1;
+	tc->hashed_meters = -1;
 	tc->features.ifb = true;
 	tenancy_start(tc);
 	return tc;
@@ -64,7 +64,7 @@ tc_open(const struct enforce_config *config, struct fault *fault)
 	    rtnetlink_open(&tc->rtnetlink, fault) && events_open(tc, fault)) {
 		tc->features.fq_codel = htb_probe_fq_codel(&tc->rtnetlink);
 		if (survey_take(tc, fault) &&
-		    adopt_survey(tc, config->meter_map, fault)) {
+		    adopt_survey(tc, config->old_maps, fault)) {
 			ports_publish(tc);
 			return tc;
 		}
@@ -80,6 +80,7 @@ tc_open_offline(const struct enforce_config *config)
 	struct tc *tc = tc_new();
 
 	settings_keep(&tc->config, &tc->config_arena, config);
+	tc->features.bpf = true;
 	for (size_t i = 0; i < config->interface_count; i++) {
 		const struct interface_config *interface =
 			&config->interfaces[i];
@@ -139,8 +140,8 @@ tc_features(const struct tc *tc)
 	return tc->features;
 }
 
-int
-tc_meter_map(const struct tc *tc)
+struct bpf_maps
+tc_maps(const struct tc *tc)
 {
-	return tc->datapath.meters;
+	return datapath_maps(&tc->datapath);
 }

@@ -34,6 +34,8 @@ bool tc_configure(struct tc *, const struct enforce_config *, struct fault *);
  * `notify` of each repair; writes nothing when nothing is amiss.
  */
 bool tc_sync(struct tc *, struct fault *);
+/* Whether lanes have been opened that need a tc_sync() before they apply. */
+bool tc_needs_room(const struct tc *);
 /*
  * Once nftables agrees: removes what tc_sync() found of ours that no lane and
  * no port uses, on interfaces that are no longer managed too.
@@ -61,7 +63,7 @@ const struct port *tc_ports(const struct tc *, size_t *count);
 const struct interface_config *tc_interface(const struct tc *,
 					    const char *name);
 struct features tc_features(const struct tc *);
-int tc_meter_map(const struct tc *);
+struct bpf_maps tc_maps(const struct tc *);
 /* Prints the trees and classes as `tc -batch` takes them. */
 void tc_print(const struct tc *, FILE *);
 
@@ -95,5 +97,23 @@ void lane_close(struct tc *, struct lane *);
 uint32_t lane_priority(const struct lane *);
 bool lane_read(struct tc *, const struct lane *, struct lane_counters *,
 	       struct fault *);
+/* The kernel does not count the bytes that a queue drops: these are average. */
+struct count lane_queue_losses(const struct lane_counters *);
+
+/*
+ * A lane's tally is what the filters have seen come to it, counted as nftables
+ * counts. It is known by the lane's priority, and starts from zero.
+ */
+
+/* Whether the filters see all of its packets, as of the last tc_sync(). */
+bool lane_is_tallied(const struct tc *, const struct lane *);
+/* Whether they do for every lane that there could be. */
+bool tc_tallies_all(const struct tc *);
+/* These return 0 or an errno. Adding wraps round. */
+int tally_read(const struct tc *, uint32_t priority, struct count *);
+int tally_add(const struct tc *, uint32_t priority, struct count);
+/* For an adopted lane: if the earlier run's tallies are lost, asks its queue.
+ */
+void tally_recover(struct tc *, const struct lane *);
 
 #endif

@@ -18,9 +18,8 @@ tenancy_is_class_id(uint32_t minor)
 static bool
 is_valid(enum part part, uint32_t id)
 {
-	return part == PART_METER
-		       ? id != 0 && id <= METERS_MAX / DIRECTION_COUNT
-		       : tenancy_is_class_id(id);
+	return part == PART_METER ? id != 0 && id <= METER_IDS
+				  : tenancy_is_class_id(id);
 }
 
 void
@@ -76,8 +75,7 @@ make_room(struct tenancy *tenancy, uint32_t id)
 static uint32_t
 free_id(const struct tc *tc, struct tenancy *tenancy, enum part part)
 {
-	uint32_t last =
-		part == PART_METER ? METERS_MAX / DIRECTION_COUNT : CLASS_LAST;
+	uint32_t last = part == PART_METER ? METER_IDS : CLASS_LAST;
 	uint32_t id = ids_take(&tenancy->taken, last);
 
 	/* Better one of the earlier run's ids than to lose a stored session. */

@@ -152,6 +152,14 @@ bpf_map_update_elem(int fd, const void *key, const void *value, __u64 flags)
 	return REAL(bpf_map_update_elem)(fd, key, value, flags);
 }
 
+int
+bpf_prog_test_run_opts(int fd, struct bpf_test_run_opts *options)
+{
+	if (fails(STEP_METER, EIO))
+		return -EIO;
+	return REAL(bpf_prog_test_run_opts)(fd, options);
+}
+
 ssize_t
 pwrite64(int fd, const void *data, size_t size, off64_t offset)
 {

@@ -33,7 +33,6 @@ compiled(const struct grant *grant)
 						      false };
 	struct enforce_config config = { .interfaces = &port,
 					 .interface_count = 1,
-					 .meter_map = -1,
 					 .zone = an_hour_east };
 	struct enforce_change change = { .rules = grant->rules,
 					 .bindings = { both, COUNT_OF(both) } };

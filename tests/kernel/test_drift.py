@@ -23,11 +23,13 @@ DAMAGE = {
     "delete rule": f"delete rule {QOSD} plan1_in handle HANDLE",
     "edit rule": f"replace rule {QOSD} plan1_in handle HANDLE "
                  'udp dport 54 drop comment "dns"',
-    "delete address": f"delete element {QOSD} ipv4_32 {{ 198.51.100.7 }}",
-    "add address": f"add element {QOSD} ipv4_32 {{ 198.51.100.8 : 1:1 }}",
-    "catch-all": f"add element {QOSD} ipv4_32 {{ * : 1:1 }}",
-    "edit slot": f"delete element {QOSD} out_rule3 {{ 1:1 }}; "
-                 f"add element {QOSD} out_rule3 {{ 1:1 : 0:0 }}",
+    "delete address": f"delete element {QOSD} ipv4_32_in {{ 198.51.100.7 }}",
+    "add address": f"add element {QOSD} ipv4_32_in {{ 198.51.100.8 : 1:1 }}",
+    "catch-all": f"add element {QOSD} ipv4_32_out {{ * : 1:1 }}",
+    "edit slot": f"delete element {QOSD} out_rule2 {{ 1:3 }}; "
+                 f"add element {QOSD} out_rule2 {{ 1:3 : 0:0 }}",
+    "edit token": f"delete element {QOSD} ipv4_32_out {{ 198.51.100.7 }}; "
+                  f"add element {QOSD} ipv4_32_out {{ 198.51.100.7 : 1:9 }}",
     "flush plans": f"flush map {QOSD} plans_in",
     "edit list": f"delete element {QOSD} plan1_set1 {{ 1000 }}; "
                  f"add element {QOSD} plan1_set1 {{ 1001 }}",
