@@ -6,7 +6,7 @@ PYTEST := /usr/bin/python3 -m pytest
 
 test:
 	@$(NEED) build demo test
-	@$(SUBMAKE) -s all test-tools
+	@$(SUBMAKE) -s all test-tools released
 	@$(SUBMAKE) -s SANITIZE=1 all unit-tests test-tools
 	@$(MAKE) -s SANITIZE=1 run-tests
 

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from gauges import (MBIT, bandwidth, both_ways, class_line, classes, excess,
-                    guarantee, lane, police, shape, tmod)
+                    guarantee, lane, police, shape, tmod, with_capabilities)
 from rig import DROPPED, Flood, Packet, wait_for
 from rig.rules import mark, rule, session
 
@@ -243,11 +243,6 @@ def test_foreign_filters_go_on_working(net, new_qosd, qdisc, side):
         "tc", "-s", "class", "show", "dev", "eth1").stdout)
     qosd.restart().ctl("flush")
     assert net.router.snapshot() == before
-
-
-def with_capabilities(*names):
-    return ["setpriv", "--bounding-set",
-            ",".join(["-all", *(f"+{name}" for name in names)])]
 
 
 def test_two_capabilities_are_enough(net, new_qosd):
