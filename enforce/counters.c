@@ -165,13 +165,19 @@ counters_inherit(struct enforce *e, struct group *group)
 void
 counters_hand_over(struct enforce *e)
 {
+	bool all_new = e->open.retired.n == 0;
+
 	EACH(replacement, e->open.replacements) {
 		struct policy *old = replacement->old;
 
+		all_new &= old == NULL;
 		for (size_t i = 0; old != NULL && i < policy_strand_count(old);
 		     i++)
 			heir_of(&old->strands[i])->base = old->strands[i].base;
 	}
+	/* New lanes, like new slots, start from zero. */
+	if (all_new)
+		return;
 	EACH(group, e->open.made)
 		if ((*group)->donor == NULL)
 			read_shortcuts(e, *group);
