@@ -63,15 +63,23 @@ open_device(const char *name)
 	return fd;
 }
 
-/* Other work on the machine is not to count as the router's. */
+/*
+ * Other work on the machine is not to count as the router's. It is always the
+ * same CPU, as those of a virtual machine differ in speed.
+ */
 static void
 take_one_cpu(void)
 {
 	const struct sched_param first = { .sched_priority = 1 };
+	size_t last = CPU_SETSIZE - 1;
 	cpu_set_t here;
 
+	if (sched_getaffinity(0, sizeof(here), &here) != 0)
+		err(1, "sched_getaffinity");
+	while (!CPU_ISSET(last, &here))
+		last--;
 	CPU_ZERO(&here);
-	CPU_SET((size_t)sched_getcpu(), &here);
+	CPU_SET(last, &here);
 	if (sched_setaffinity(0, sizeof(here), &here) != 0 ||
 	    sched_setscheduler(0, SCHED_FIFO, &first) != 0)
 		warn("cannot have a CPU to itself");

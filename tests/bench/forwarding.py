@@ -7,10 +7,12 @@ import random
 from rig.avps import encode
 from rig.diameter import MARK, PERMIT, resources, rule
 
+from .control import wait_until_idle
 from .router import (DIRECTIONS, FAST, Race, Router, address, marking, metered,
-                     shaped)
+                     shaped, shaped_by_lookup)
 
 SUBSCRIBERS = 10000
+STRIPPED = "stripped to one lookup"
 
 
 def compare(report, what, race, name, other, least):
@@ -47,28 +49,38 @@ def classes_first(lines):
 
 
 def shaped_subscribers(report):
+    def race(addresses, baseline, what, least=None, directions=DIRECTIONS):
+        ours.aim_at(addresses)
+        for direction in directions:
+            compare(report, what.format(direction),
+                    Race(direction, ours=ours, baseline=baseline), "ours",
+                    "baseline", least)
+
+    theirs, nobodys = range(SUBSCRIBERS), range(SUBSCRIBERS, 2 * SUBSCRIBERS)
     with Router() as ours, Router() as u32, Router() as empty:
-        ours.start().install(range(SUBSCRIBERS), shaped())
+        ours.start().install(theirs, shaped())
         u32.namespace.ip("link add ifb0 up txqueuelen 1000 type ifb")
         u32.namespace.run("tc", "-batch", "-", timeout=600, input="\n".join(
             classes_first(u32_tree("eth1", 16) + u32_tree("ifb0", 12)) + [
                 "qdisc add dev eth1 ingress",
                 "filter add dev eth1 ingress u32 match u32 0 0 "
                 "action mirred egress redirect dev ifb0"]))
-        for router in (ours, u32):
-            router.aim_at(range(SUBSCRIBERS))
-        for direction in DIRECTIONS:
-            compare(report, f"10,000 shaped subscribers, {direction}, against "
-                    "a u32 hash with HTB",
-                    Race(direction, ours=ours, u32=u32), "ours", "u32", 0.85)
         empty.namespace.tc("qdisc add dev eth1 root htb",
                            "qdisc add dev up0 root htb")
-        for router in (ours, empty):
-            router.aim_at(range(SUBSCRIBERS, 2 * SUBSCRIBERS))
-        for direction in DIRECTIONS:
-            compare(report, f"Traffic of no subscriber, {direction}, against "
-                    "an empty HTB", Race(direction, ours=ours, empty=empty),
-                    "ours", "empty", 0.9)
+        u32.aim_at(theirs)
+        empty.aim_at(nobodys)
+        race(theirs, u32, "10,000 shaped subscribers, {}, against a u32 hash "
+             "with HTB", 0.85)
+        race(nobodys, empty, "Traffic of no subscriber, {}, against an empty "
+             "HTB", 0.9)
+        ours.install(theirs, shaped_by_lookup())
+        wait_until_idle(ours)
+        race(theirs, u32, "The 10,000, {}, by a rule with no shortcut")
+        ours.install(theirs, shaped())
+        wait_until_idle(ours)
+        ours.strip()
+        race(theirs, u32, f"The 10,000, {{}}, {STRIPPED}")
+        race(nobodys, empty, f"No subscriber, {{}}, {STRIPPED}", None, ["out"])
 
 
 def many_subscribers(report):
@@ -85,6 +97,13 @@ def many_subscribers(report):
                     "against 100", race, "100000", "100", 0.7)
             report.curve(f"metered subscribers, {direction}",
                          {n: race.rate(str(n)) for n in sizes})
+        ends = {name: routers[name] for name in ("100", "100000")}
+        for router in ends.values():
+            router.strip()
+        for direction in DIRECTIONS:
+            compare(report, f"The 100,000, {direction}, against 100, both "
+                    f"{STRIPPED}", Race(direction, **ends), "100000", "100",
+                    None)
 
 
 class FiveTuple:

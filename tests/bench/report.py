@@ -23,8 +23,9 @@ class Report:
         print(self._rows[-1], flush=True)
 
     def at_least(self, what, value, target, form, detail=None):
-        self._add(what, form.format(value), f"≥ {form.format(target)}",
-                  value >= target, detail)
+        self._add(what, form.format(value),
+                  "none" if target is None else f"≥ {form.format(target)}",
+                  target is None or value >= target, detail)
 
     def at_most(self, what, value, target, form, detail=None):
         self._add(what, form.format(value),

@@ -45,9 +45,21 @@ def shaped(rate=FAST, more=()):
     return encode(resources(*_three_rules(), rule(SHAPE, {}, rate, more)))
 
 
+def _policing(rate, name="rule"):
+    return rule(PERMIT, {}, rate,
+                {"Excess-Treatment": {"Treatment-Action": DROP}}, name)
+
+
 def metered(rate=FAST):
-    return encode(resources(*_three_rules(), rule(
-        PERMIT, {}, rate, {"Excess-Treatment": {"Treatment-Action": DROP}})))
+    return encode(resources(*_three_rules(), _policing(rate)))
+
+
+def shaped_by_lookup():
+    """As shaped(), but a fifth rule, which no packet reaches, has the
+    shortcut."""
+    return encode(resources(
+        *_three_rules(), rule(SHAPE, {"Protocol": 17}, FAST),
+        _policing(FAST, "other")))
 
 
 class Router(contextlib.ExitStack):
@@ -99,6 +111,20 @@ class Router(contextlib.ExitStack):
 
     def install(self, subscribers, rules):
         return self.ask_all(self.request(i, rules) for i in subscribers)
+
+    def strip(self):
+        """Leaves the least that nftables can classify with: one lookup of the
+        address. No rule, count, meter or filter is left; the trees are."""
+        self.qosd.stop()
+        self.namespace.tc("qdisc del dev eth1 clsact",
+                          "qdisc del dev qosd-eth1 clsact")
+        for chain, key, side, major in (("from", "saddr", "in", "d100"),
+                                        ("to", "daddr", "out", "d200")):
+            self.namespace.nft(
+                f"flush chain netdev qosd {chain}_eth1",
+                f"add rule netdev qosd {chain}_eth1 "
+                f"meta priority set ip {key} map @ipv4_32_{side} "
+                f"meta priority set meta priority & 0:ffff | {major}:0")
 
     def aim(self, flows):
         """Sets the packets to send: (subscriber, far address, Packet fields
