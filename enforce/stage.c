@@ -123,9 +123,19 @@ find_loaded(const struct stage *s, const struct enforced *session)
 	return NULL;
 }
 
+static void
+involve(struct stage *s, struct enforced *session, bool all_addresses)
+{
+	if (find_loaded(s, session) != NULL)
+		return;
+	LIST_ADD(&s->arena, s->loaded)->session = session;
+	if (all_addresses)
+		list_addresses(s, session->policy);
+}
+
 /*
  * An address that changes hands leaves one group and joins another, so all the
- * addresses of the sessions that share it are sorted again.
+ * addresses of the sessions that share it, or did, are sorted again.
  */
 static void
 gather_work(struct stage *s)
@@ -134,17 +144,15 @@ gather_work(struct stage *s)
 
 	for (size_t i = 0; i < s->work.n; i++) {
 		struct work work = s->work.at[i];
+		const struct group *old = work.entry->group;
 
 		find_members(s, &work);
 		s->work.at[i] = work;
-		EACH(member, work.members) {
-			if (find_loaded(s, (*member)->session) != NULL)
-				continue;
-			LIST_ADD(&s->arena, s->loaded)->session =
-				(*member)->session;
-			if (i < changed)
-				list_addresses(s, *member);
-		}
+		EACH(member, work.members)
+			involve(s, (*member)->session, i < changed);
+		for (size_t m = 0; i < changed && old && m < old->member_count;
+		     m++)
+			involve(s, old->members[m]->session, true);
 	}
 }
 
@@ -273,13 +281,32 @@ regroup(struct stage *s)
 	return true;
 }
 
-/* Only once all are made can a group tell whether it shares its lanes. */
+static bool
+has_successor(const struct stage *s, const struct group *old)
+{
+	EACH(each, s->successions)
+		if (each->old == old)
+			return true;
+	return false;
+}
+
+/*
+ * Only once all are made can a group tell whether it shares its lanes. The
+ * counts of one that ends without a successor need new slots to be written to.
+ */
 static bool
 place_groups(struct stage *s)
 {
+	const struct transaction *t = &s->e->open;
+	bool keep_slots = true;
+
+	if (s->e->adoption != NULL)
+		return true;
+	for (size_t i = s->mark.retired.n; i < t->retired.n; i++)
+		keep_slots &= has_successor(s, t->retired.at[i]);
 	EACH(each, s->successions)
-		if (s->e->adoption == NULL &&
-		    !place_group(s->e, each->group, each->old, s->fault))
+		if (!place_group(s->e, each->group,
+				 keep_slots ? each->old : NULL, s->fault))
 			return false;
 	return true;
 }

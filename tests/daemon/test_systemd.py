@@ -115,6 +115,9 @@ def test_under_systemd(net, service):
         return Flood(net.server, net.bob, count=20, pps=200,
                      linger=0.5).run().received
 
+    def packets_of(name):
+        return ask("show", name)["rules"][1]["packets"]
+
     assert_unprivileged()
     qosctl("apply", "alice", "-", input=plan(net.alice, shaped(10)))
     qosctl("apply", "bob", "-",
@@ -134,14 +137,16 @@ def test_under_systemd(net, service):
     assert (sent.result.lost, set(sent.result.dscps)) == (0, {10})
     assert blocked.result.received == 0
     assert ask("show", "bob")["rules"][1]["drops"] == 50
+    assert packets_of("bob") == 60 and packets_of("alice") == sent.result.sent
     assert "Watchdog timeout" in run("journalctl", "-u", "qosd").stdout
 
     assert_it_follows_the_clock(net)
     status = ask("status")
     assert (status["repairs"], status["warnings"]) == (0, [])
 
-    # A stop loses the meters' map: the rules must come back all the same.
+    # A stop loses the eBPF maps: the rules must come back all the same.
     run("systemctl", "stop", "qosd")
     run("systemctl", "start", "qosd")
     assert burst() == 10
+    assert packets_of("alice") == sent.result.sent
     assert setting("NRestarts") == "0"

@@ -6,7 +6,8 @@ import pytest
 
 from rig import Flood, rules, wait_for
 from rig.avps import pairs
-from rig.diameter import CC, CREDIT, DELIVERED, PERMIT
+from rig.diameter import CC, CREDIT, DELIVERED, DROP, PERMIT, resources, rule
+from rig.qosd import with_capabilities
 from scene import PORTS, block, port_rule, rules_of
 
 INITIAL, UPDATE, TERMINATION, EVENT = range(1, 5)
@@ -217,6 +218,18 @@ def test_a_crash_loses_no_usage_and_repeats_an_unanswered_report(scene, aaa):
     aaa = scene.start().connect()
     assert report(aaa.serve(CC, grant(octets=1000))) == (UPDATE, 1, 5000, 0)
     assert report(aaa.expect(CC)) == (UPDATE, 2, 1000, 0)
+
+
+def test_usage_does_not_depend_on_the_ebpf_maps(scene, aaa):
+    start = scene.pull("--app", "credit")
+    aaa.serve(CC, grant(octets=5000), resources(rule(
+        PERMIT, {}, 10**6, {"Excess-Treatment": {"Treatment-Action": DROP}})))
+    start.succeeds()
+    use(scene, sent=2)
+    scene.qosd.stop()
+    use(scene, received=3)
+    scene.qosd.start(*with_capabilities("net_admin", "bpf"))
+    assert report(scene.connect().expect(CC)) == (UPDATE, 1, 2000, 3000)
 
 
 @pytest.mark.parametrize("terms, left", [

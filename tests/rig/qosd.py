@@ -41,6 +41,12 @@ def qosctl(*words, input="", check=True, namespace=None, build=BUILD):
     return done
 
 
+def with_capabilities(*names):
+    """A wrapper for Qosd.start()."""
+    return ["setpriv", "--bounding-set",
+            ",".join(["-all", *(f"+{name}" for name in names)])]
+
+
 class Qosd:
     """One daemon, with its configuration, state and log in `directory`.
 

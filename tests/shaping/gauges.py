@@ -89,12 +89,6 @@ def rate_through(source, target, bits_per_s, **options):
     return steady_rate(overload(source, target, bits_per_s, **options).run())
 
 
-def with_capabilities(*names):
-    """A wrapper for Qosd.start()."""
-    return ["setpriv", "--bounding-set",
-            ",".join(["-all", *(f"+{name}" for name in names)])]
-
-
 def set_offloads(net, state):
     for namespace, devices in ((net.router, ("eth1", "up0")),
                                (net.alice.namespace, ("eth0",)),

@@ -4,9 +4,9 @@ import itertools
 
 import pytest
 
-from gauges import (MBIT, bandwidth, both_ways, lane, police, shape, tmod,
-                    with_capabilities)
+from gauges import MBIT, bandwidth, both_ways, lane, police, shape, tmod
 from rig import DROPPED, Flood, Packet, diameter, wait_for
+from rig.qosd import with_capabilities
 from rig.rules import mark, rule, session
 
 SIDES = ("in", "out")

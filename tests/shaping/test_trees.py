@@ -5,8 +5,9 @@ import re
 import pytest
 
 from gauges import (MBIT, bandwidth, both_ways, class_line, classes, excess,
-                    guarantee, lane, police, shape, tmod, with_capabilities)
+                    guarantee, lane, police, shape, tmod)
 from rig import DROPPED, Flood, Packet, wait_for
+from rig.qosd import with_capabilities
 from rig.rules import mark, rule, session
 
 IDLE = "rate 8bit ceil 1Tbit"
@@ -249,7 +250,7 @@ def test_two_capabilities_are_enough(net, new_qosd):
     qosd = new_qosd(net.router).start(*with_capabilities("net_admin", "bpf"))
     qosd.apply("alice", session(net.alice, *EVERY_KIND))
     assert meter_works(net)
-    # Without the old map it makes a new one, and moves the filters over.
+    # Without the old maps it makes new ones, and moves the filters over.
     qosd.stop()
     qosd.start(*with_capabilities("net_admin", "bpf"))
     assert meter_works(net)
