@@ -139,7 +139,8 @@ adoption_start(struct enforce *e, struct fault *fault)
 {
 	e->adoption = mem_alloc(1, sizeof(*e->adoption));
 	monitor_mark(&e->monitor, &e->channel);
-	if (!snapshot_take(&e->adoption->seen, &e->channel, true, fault))
+	if (!snapshot_take(&e->adoption->seen, &e->channel,
+			   &(struct damage){ .everywhere = true }, fault))
 		return false;
 	for (struct seen_set *set = e->adoption->seen.sets; set;
 	     set = set->hh.next)

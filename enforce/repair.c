@@ -68,6 +68,7 @@ enforce_read_events(struct enforce *e)
 {
 	e->links_changed |= tc_read_events(e->tc);
 	monitor_read(&e->monitor);
+	e->drifted |= e->monitor.ours_changed && !e->stale && !e->absent;
 	e->stale |= e->monitor.ours_changed;
 	return !e->absent &&
 	       (e->links_changed || e->stale || e->monitor.others_changed);
@@ -83,7 +84,7 @@ repair_frame(struct enforce *e, struct fault *fault)
 	struct seen_chain *chain, *next;
 
 	snapshot_free(&e->frame);
-	if (!snapshot_take(&e->frame, &e->channel, false, fault))
+	if (!snapshot_take(&e->frame, &e->channel, NULL, fault))
 		return false;
 	HASH_ITER(hh, e->frame.chains, chain, next)
 		chain->wanted = strncmp(chain->name, PLAN_PREFIX,
@@ -140,6 +141,7 @@ enforce_flush(struct enforce *e, struct fault *fault)
 	if (channel_commit(&e->channel, fault) != 0)
 		return false;
 	e->absent = true;
+	e->drifted = false;
 	sweep_forget(e);
 	return tc_flush(e->tc, fault);
 }

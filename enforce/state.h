@@ -196,8 +196,9 @@ struct enforce {
 	struct garbage *garbage;
 
 	struct adoption *adoption; /* until the first commit */
-	bool absent; /* nothing is in the kernel yet, or it was flushed */
-	bool stale;  /* the `held` flags cannot be trusted */
+	bool absent;  /* nothing is in the kernel yet, or it was flushed */
+	bool stale;   /* the `held` flags cannot be trusted */
+	bool drifted; /* and only for what the monitor has heard of */
 	bool links_changed;
 	bool shortcuts_in_doubt; /* some port's packets go untallied */
 	struct arena warning_arena;

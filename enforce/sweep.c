@@ -159,6 +159,9 @@ sweep(struct enforce *e, bool all)
 	struct garbage *due;
 	struct fault fault;
 
+	/* What is only forgotten, the repair would have to look for. */
+	if (e->drifted)
+		return false;
 	if (e->stale || e->absent) {
 		sweep_forget(e);
 		return false;

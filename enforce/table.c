@@ -310,9 +310,12 @@ table_reconcile(struct enforce *e, instant_t now, struct fault *fault)
 	bool had_table;
 
 	if (b.writer.seen == NULL) {
-		monitor_mark(&e->monitor, &e->channel);
+		struct damage damage = monitor_mark(&e->monitor, &e->channel);
+
+		damage.everywhere |= !e->drifted;
+		e->drifted = false;
 		e->stale = true;
-		if (!snapshot_take(&fresh, &e->channel, true, fault))
+		if (!snapshot_take(&fresh, &e->channel, &damage, fault))
 			return false;
 		b.writer.seen = &fresh;
 	}

@@ -170,6 +170,7 @@ enforce_commit(struct enforce *e, instant_t now, struct fault *fault)
 	bool links, done;
 
 	enforce_read_events(e);
+	e->drifted = false;
 	links = e->absent || e->links_changed || tc_needs_room(e->tc);
 	e->open.applied = true;
 	e->open.now = now;

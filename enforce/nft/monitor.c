@@ -10,6 +10,8 @@
 #include <stddef.h>
 #include <string.h>
 
+#include "classifier/digest.h"
+
 /* Our own commits would overflow the socket. A datagram holds only one's. */
 static bool
 ignore_sender(struct mnl_socket *socket, uint32_t port)
@@ -61,6 +63,33 @@ take_generation(const struct nlmsghdr *message, void *generation)
 	return MNL_CB_OK;
 }
 
+bool
+damage_includes(const struct damage *damage, const char *set)
+{
+	uint64_t digest = digest_text(DIGEST_START, set);
+
+	EACH(each, *damage)
+		if (*each == digest)
+			return true;
+	return damage->everywhere;
+}
+
+static void
+note_damage(struct damage *damage, const struct nlmsghdr *event, uint16_t type)
+{
+	const char *set =
+		attribute_text(message_attribute(event, NFTA_SET_NAME));
+	bool of_a_set = type >= NFT_MSG_NEWSET && type <= NFT_MSG_DELSETELEM;
+
+	if ((type >= NFT_MSG_NEWCHAIN && type <= NFT_MSG_DELRULE) ||
+	    (of_a_set && damage_includes(damage, set)))
+		return;
+	if (of_a_set && damage->n < DAMAGED_SETS_MAX)
+		damage->at[damage->n++] = digest_text(DIGEST_START, set);
+	else
+		damage->everywhere = true;
+}
+
 static void
 take_event(struct monitor *monitor, const struct nlmsghdr *message)
 {
@@ -73,6 +102,7 @@ take_event(struct monitor *monitor, const struct nlmsghdr *message)
 			(int32_t)(generation - monitor->generation) > 0;
 	} else if (message_is_ours(message)) {
 		monitor->ours_changed = true;
+		note_damage(&monitor->damage, message, type);
 	} else if (type <= NFT_MSG_DELCHAIN || type == NFT_MSG_NEWFLOWTABLE ||
 		   type == NFT_MSG_DELFLOWTABLE) {
 		monitor->others_changed = true;
@@ -92,7 +122,8 @@ monitor_read(struct monitor *monitor)
 		if (left < 0 && errno != ENOBUFS)
 			return;
 		if (left < 0)
-			monitor->ours_changed = monitor->others_changed = true;
+			monitor->ours_changed = monitor->others_changed =
+				monitor->damage.everywhere = true;
 		for (; mnl_nlmsg_ok(message, left);
 		     message = mnl_nlmsg_next(message, &left))
 			take_event(monitor, message);
@@ -109,23 +140,37 @@ ask_generation(struct channel *channel)
 	return generation;
 }
 
-void
+/* Every change to the ruleset raises its generation by one. */
+static uint32_t
+known_generation(const struct monitor *monitor, const struct channel *channel)
+{
+	return monitor->generation + (channel->commits - monitor->commits) +
+	       monitor->announced;
+}
+
+struct damage
 monitor_mark(struct monitor *monitor, struct channel *channel)
 {
+	struct damage damage;
+	uint32_t generation;
+
 	monitor_read(monitor);
+	generation = ask_generation(channel);
+	damage = monitor->damage;
+	damage.everywhere |= generation != known_generation(monitor, channel);
+	monitor->damage = (struct damage){ 0 };
 	monitor->ours_changed = false;
-	monitor->generation = ask_generation(channel);
+	monitor->generation = generation;
 	monitor->commits = channel->commits;
 	monitor->announced = 0;
+	return damage;
 }
 
 bool
 monitor_missed_any(struct monitor *monitor, struct channel *channel)
 {
 	monitor_read(monitor);
-	return ask_generation(channel) !=
-	       monitor->generation + (channel->commits - monitor->commits) +
-		       monitor->announced;
+	return ask_generation(channel) != known_generation(monitor, channel);
 }
 
 struct search {

@@ -5,6 +5,17 @@
 #include "enforce/nft/channel.h"
 #include "enforce/types.h"
 
+#define DAMAGED_SETS_MAX 16
+
+/* Which of our sets others may have changed. */
+struct damage {
+	bool everywhere;
+	uint64_t at[DAMAGED_SETS_MAX]; /* digests of their names */
+	size_t n;
+};
+
+bool damage_includes(const struct damage *, const char *set);
+
 struct monitor {
 	struct mnl_socket *socket;
 	/*
@@ -14,14 +25,18 @@ struct monitor {
 	uint32_t generation, commits, announced;
 	/* Set by events, and cleared by whoever acts on them. */
 	bool ours_changed, others_changed;
+	struct damage damage;
 };
 
 bool monitor_open(struct monitor *, const struct channel *, struct fault *);
 void monitor_close(struct monitor *);
 void monitor_read(struct monitor *);
 
-/* Call just before comparing the table with what it should hold. */
-void monitor_mark(struct monitor *, struct channel *);
+/*
+ * Call just before comparing the table with what it should hold. Returns what
+ * has been done to it since the last time.
+ */
+struct damage monitor_mark(struct monitor *, struct channel *);
 /* Whether the ruleset has had a change since then that we did not hear of. */
 bool monitor_missed_any(struct monitor *, struct channel *);
 

@@ -9,6 +9,7 @@
 
 #include "classifier/digest.h"
 #include "enforce/nft/encode.h"
+#include "enforce/nft/names.h"
 
 #define DUMP_ATTEMPTS 8
 
@@ -325,14 +326,20 @@ question(struct channel *channel, uint16_t type)
 }
 
 static int
-read_elements(struct channel *channel, struct seen_set *seen)
+read_elements(struct channel *channel, struct seen_set *seen,
+	      const struct damage *damage)
 {
+	const char *name = seen->set.name;
 	int error;
 
-	if (seen->set.key.size > VALUE_SIZE_MAX)
+	seen->trusted =
+		(is_address_map(name) || is_rule_map(name, DIRECTION_IN) ||
+		 is_rule_map(name, DIRECTION_OUT)) &&
+		!damage_includes(damage, name);
+	if (seen->trusted || seen->set.key.size > VALUE_SIZE_MAX)
 		return 0;
 	mnl_attr_put_strz(question(channel, NFT_MSG_GETSETELEM),
-			  NFTA_SET_ELEM_LIST_SET, seen->set.name);
+			  NFTA_SET_ELEM_LIST_SET, name);
 	error = channel_ask(channel, take_elements, seen);
 	sort_elements(seen);
 	/*
@@ -343,7 +350,8 @@ read_elements(struct channel *channel, struct seen_set *seen)
 }
 
 static int
-read_table(struct snapshot *snapshot, struct channel *channel, bool with_sets)
+read_table(struct snapshot *snapshot, struct channel *channel,
+	   const struct damage *damage)
 {
 	static const struct {
 		uint16_t type;
@@ -356,26 +364,26 @@ read_table(struct snapshot *snapshot, struct channel *channel, bool with_sets)
 	};
 	int error = 0;
 
-	for (size_t i = 0; error == 0 && i < COUNT_OF(parts) - !with_sets;
+	for (size_t i = 0; error == 0 && i < COUNT_OF(parts) - (damage == NULL);
 	     i++) {
 		question(channel, parts[i].type);
 		error = channel_ask(channel, parts[i].take, snapshot);
 	}
 	for (struct seen_set *set = snapshot->sets; set && error == 0;
 	     set = set->hh.next)
-		error = read_elements(channel, set);
+		error = read_elements(channel, set, damage);
 	return error == ENOENT && !snapshot->has_table ? 0 : error;
 }
 
 bool
 snapshot_take(struct snapshot *snapshot, struct channel *channel,
-	      bool with_sets, struct fault *fault)
+	      const struct damage *damage, struct fault *fault)
 {
 	int error = EINTR;
 
 	for (int i = 0;
 	     i < DUMP_ATTEMPTS && (error == EINTR || error == ENOENT); i++) {
-		error = read_table(snapshot, channel, with_sets);
+		error = read_table(snapshot, channel, damage);
 		if (error != 0)
 			snapshot_free(snapshot);
 	}

@@ -4,7 +4,7 @@
 
 #include <uthash.h>
 
-#include "enforce/nft/channel.h"
+#include "enforce/nft/monitor.h"
 #include "enforce/nft/program.h"
 
 /* `wanted` is for whoever compares, to find what is left over. */
@@ -23,6 +23,7 @@ struct seen_set {
 	struct set set; /* without elements */
 	uint32_t flags;
 	bool wanted;
+	bool trusted; /* to have the right elements, which were not read */
 	LIST(struct seen_element) elements; /* sorted */
 	UT_hash_handle hh;
 };
@@ -41,8 +42,12 @@ struct snapshot {
 	struct seen_set *sets;
 };
 
-/* Fills a zeroed snapshot; without `with_sets`, with chains only. */
-bool snapshot_take(struct snapshot *, struct channel *, bool with_sets,
+/*
+ * Fills a zeroed snapshot; with no damage given, with chains only. The maps
+ * that grow with the subscribers are trusted unless the damage includes them:
+ * the kernel's time to list one grows with the square of its size.
+ */
+bool snapshot_take(struct snapshot *, struct channel *, const struct damage *,
 		   struct fault *);
 /* Fills a zeroed snapshot with a program's chains, as if they were read. */
 void snapshot_of_chains(struct snapshot *, const struct program *);

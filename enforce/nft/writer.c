@@ -123,9 +123,11 @@ writer_delete_element(struct writer *w, const struct set *set,
 void
 writer_element(struct writer *w, const struct set *set, struct element element)
 {
-	struct seen_element *seen =
-		snapshot_element(snapshot_set(w->seen, set->name), &element);
+	const struct seen_set *seen_set = snapshot_set(w->seen, set->name);
+	struct seen_element *seen = snapshot_element(seen_set, &element);
 
+	if (seen_set != NULL && seen_set->trusted)
+		return;
 	if (seen != NULL) {
 		seen->wanted = true;
 		if (element_agrees(seen, &element))

@@ -11,7 +11,7 @@ import tempfile
 import threading
 import time
 
-from rig import Flood
+from rig import Flood, wait_for
 from rig.avps import encode
 from rig.diameter import DROP, OUT, SHAPE, resources, rule
 
@@ -117,6 +117,21 @@ def report_restart(report, router, what, target, runs):
                    target, "{:.1f} s")
 
 
+def report_repairs(report, router):
+    table = "netdev qosd"
+    for what, damage in (
+            ("a rule", f"flush chain {table} from_eth1"),
+            ("an element",
+             f"delete element {table} ipv4_32_in {{ {address(0)} }}"),
+            ("the table", f"delete table {table}")):
+        before = router.qosd.json("status")["repairs"]
+        router.namespace.nft(damage)
+        report.at_most(
+            f"Beside them, a repair after someone deletes {what}",
+            timed(wait_for, lambda: router.qosd.json("status")["repairs"] >
+                  before, "a repair"), None, "{:.1f} s")
+
+
 def install_many(router):
     """Sessions a second, and the slowest answers meanwhile."""
     rules = metered()
@@ -151,6 +166,7 @@ def many_sessions(report):
                        cpu_ms(router) - before, 1, "{:.1f} ms")
         report_latency(report, router, MANY, metered, None)
         report_restart(report, router, "100,000 metered sessions", None, 1)
+        report_repairs(report, router)
 
 
 def install_own_rates(router):

@@ -5,6 +5,7 @@ import re
 import pytest
 
 from rig import DROPPED, wait_for
+from rig.diameter import DROP, resources, rule as wire_rule
 from rig.marks import routed_and_bridged
 from rig.rules import mark, rule, session
 from table import chains, generation, packets
@@ -79,6 +80,27 @@ def test_damage_is_repaired(net, enforcing, damage):
     wait_for_repair(enforcing)
     assert objects(net.router) == before
     assert_enforced(net)
+
+
+def test_damage_to_more_sets_than_are_remembered(net, enforcing):
+    """Only the maps that events have named are read; here, all of them."""
+    before = objects(net.router)
+    net.router.nft(*(f"add set {QOSD} extra{i} {{ type ipv4_addr; }}"
+                     for i in range(20)), DAMAGE["delete address"])
+    wait_for_repair(enforcing)
+    assert objects(net.router) == before
+
+
+def test_a_repair_leaves_no_replaced_slots_behind(net, enforcing):
+    """The damage and the changes' sweeps fall together."""
+    aaa = enforcing.aaa()
+    before = objects(net.router)
+    for port in range(1, 30):
+        assert aaa.install("bob", {"Framed-IP-Address": net.bob.ipv4}, resources(
+            wire_rule(DROP, {"To-Spec": {"Port": port}}))).result == 2001
+        net.router.nft(DAMAGE["flush hook"])
+    assert aaa.abort("bob").result == 2001
+    wait_for(lambda: objects(net.router) == before, "the table to be as before")
 
 
 def test_a_reloaded_listing_is_rewritten_with_its_counts(net, enforcing):
