@@ -118,20 +118,27 @@ note_live(struct adoption *a, const struct seen_set *addresses,
 	}
 }
 
-static void
-note_found(struct enforce *e, const struct seen_element *slot,
-	   struct token token)
+static struct found *
+get_found(struct adoption *a, uint64_t tag)
 {
-	struct adoption *a = e->adoption;
-	struct found *found;
+	struct found *found = find_found(a, tag);
 
-	if (slot->tag == 0 || find_live(a, token) == NULL ||
-	    find_found(a, slot->tag) != NULL)
-		return;
-	found = arena_alloc(&a->seen.arena, 1, sizeof(*found));
-	found->tag = slot->tag;
-	found->priority = slot->priority;
-	HASH_ADD(hh, a->found, tag, sizeof(found->tag), found);
+	if (found == NULL) {
+		found = arena_alloc(&a->seen.arena, 1, sizeof(*found));
+		found->tag = tag;
+		HASH_ADD(hh, a->found, tag, sizeof(found->tag), found);
+	}
+	return found;
+}
+
+static void
+note_lane(struct enforce *e, const struct seen_element *slot,
+	  struct token token)
+{
+	if (slot->tag != 0 &&
+	    slot->priority != laneless_priority(token.direction) &&
+	    find_live(e->adoption, token) != NULL)
+		get_found(e->adoption, slot->tag)->priority = slot->priority;
 }
 
 bool
@@ -147,7 +154,7 @@ adoption_start(struct enforce *e, struct fault *fault)
 		for (enum direction d = 0; d < DIRECTION_COUNT; d++)
 			if (address_map_serves(set->set.name, d))
 				note_live(e->adoption, set, d);
-	each_slot(e, note_found);
+	each_slot(e, note_lane);
 	return true;
 }
 
@@ -255,7 +262,6 @@ leave_slot(struct enforce *e, const struct seen_element *slot,
 	uint32_t number = token.number >> TOKEN_PAGE_SHIFT;
 	struct page *page = page_find(e, number);
 	const struct live *live = find_live(a, token);
-	struct found *found = find_found(a, slot->tag);
 	struct count count = slot->count;
 
 	if (page == NULL && ids_claim(&e->page_numbers, number))
@@ -263,11 +269,11 @@ leave_slot(struct enforce *e, const struct seen_element *slot,
 	if (page != NULL && ids_claim(&page->indexes[token.direction],
 				      token.number & TOKEN_INDEX_MASK))
 		*LIST_ADD(&a->seen.arena, a->reserved_tokens) = token;
-	if (live == NULL || live->adopted || found == NULL)
+	if (live == NULL || live->adopted || slot->tag == 0)
 		return;
 	if (slot == &live->shortcut)
 		tally_read(e->tc, slot->priority, &count);
-	count_add(&found->count, count);
+	count_add(&get_found(a, slot->tag)->count, count);
 }
 
 static void

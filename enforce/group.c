@@ -131,11 +131,17 @@ group_shortcut_slot(const struct group *group, enum direction direction)
 }
 
 uint32_t
+laneless_priority(enum direction direction)
+{
+	return direction == DIRECTION_OUT ? PRIORITY_OUT | CLASS_REST : 0;
+}
+
+uint32_t
 slot_priority(const struct slot *slot)
 {
 	if (slot->strand->lane != NULL)
 		return lane_priority(slot->strand->lane);
-	return slot->direction == DIRECTION_OUT ? PRIORITY_OUT | CLASS_REST : 0;
+	return laneless_priority(slot->direction);
 }
 
 struct element

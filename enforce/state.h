@@ -279,6 +279,7 @@ struct slot group_slot(const struct enforce *, const struct group *, size_t i);
 /* The number of the slot that is a shortcut; there must be one. */
 size_t group_shortcut_slot(const struct group *, enum direction);
 bool group_has_shortcut(const struct group *, enum direction);
+uint32_t laneless_priority(enum direction);
 uint32_t slot_priority(const struct slot *);
 struct element slot_element(const struct group *, const struct slot *);
 

@@ -85,6 +85,7 @@ add_group(struct enforce *e, struct batch *b, struct group *group,
 		if (slot.map != NULL)
 			writer_element(&b->writer, slot.map, element);
 	}
+	writer_pause(&b->writer);
 }
 
 /* Returns whether the frame has a new lookup to make. */
@@ -229,7 +230,7 @@ doubt_group(struct enforce *e, struct batch *b, struct group *group,
 }
 
 static void
-add_everything(struct enforce *e, struct batch *b, instant_t now)
+add_sets_and_pages(struct enforce *e, struct batch *b, instant_t now)
 {
 	if (!b->writer.seen->has_table)
 		encode_table(&e->channel);
@@ -249,21 +250,29 @@ add_everything(struct enforce *e, struct batch *b, instant_t now)
 		page->held = true;
 		add_page(e, b, page, now);
 	}
+}
+
+static void
+add_groups(struct enforce *e, struct batch *b, instant_t now)
+{
 	each_group(e, b, now, doubt_group);
 	each_group(e, b, now, add_group);
 }
 
+/* The frame comes last: it may be about to turn from other maps to these. */
 static void
 add_entries(struct enforce *e, struct writer *writer)
 {
-	write_frame(e, writer, false, false);
 	for (struct entry *entry = e->entries; entry; entry = entry->hh.next) {
 		entry->held = group_tokens(entry->group);
 		write_entry(e, writer, entry, false);
+		writer_pause(writer);
 	}
+	write_frame(e, writer, false, false);
 }
 
-/* When what the table holds cannot be corrected; all in one batch. */
+/* When what the table holds cannot be corrected; in one batch, if it is small.
+ */
 static int
 rebuild(struct enforce *e, struct batch *b, instant_t now, struct fault *fault)
 {
@@ -271,7 +280,8 @@ rebuild(struct enforce *e, struct batch *b, instant_t now, struct fault *fault)
 	channel_discard(&e->channel);
 	snapshot_free(b->writer.seen);
 	encode_table_deletion(&e->channel);
-	add_everything(e, b, now);
+	add_sets_and_pages(e, b, now);
+	add_groups(e, b, now);
 	add_entries(e, &b->writer);
 	return commit(b, fault);
 }
@@ -282,9 +292,10 @@ correct(struct enforce *e, struct batch *b, instant_t now, struct fault *fault)
 	struct writer *writer = &b->writer;
 	int error;
 
-	add_everything(e, b, now);
+	add_sets_and_pages(e, b, now);
 	if (writer->conflict || writer->seen->dormant)
 		return rebuild(e, b, now, fault);
+	add_groups(e, b, now);
 	error = commit(b, fault);
 	if (error == 0) {
 		add_entries(e, writer);
@@ -306,7 +317,8 @@ table_reconcile(struct enforce *e, instant_t now, struct fault *fault)
 {
 	struct snapshot fresh = { 0 };
 	struct batch b = { .writer = { .channel = &e->channel,
-				       .seen = adoption_snapshot(e) } };
+				       .seen = adoption_snapshot(e),
+				       .early_fault = fault } };
 	bool had_table;
 
 	if (b.writer.seen == NULL) {

@@ -5,6 +5,8 @@
 
 #include "enforce/nft/encode.h"
 
+#define ELEMENTS_AT_ONCE 8192
+
 static void
 differs(struct writer *w, const char *what, const char *name)
 {
@@ -154,7 +156,8 @@ prune_elements_of(struct writer *w, struct seen_set *seen)
 		each->wanted = true; /* seen to */
 		memcpy(element.key, each->key, sizeof(element.key));
 		differs(w, "an element of", seen->set.name);
-		encode_element_deletion(w->channel, &seen->set, &element);
+		writer_delete_element(w, &seen->set, element);
+		writer_pause(w);
 	}
 }
 
@@ -172,6 +175,7 @@ writer_prune(struct writer *w)
 	struct seen_chain *chain;
 
 	writer_prune_elements(w, NULL);
+	writer_drain(w);
 	for (chain = w->seen->chains; chain; chain = chain->hh.next)
 		if (!chain->wanted)
 			encode_chain_flush(w->channel, chain->name);
@@ -223,5 +227,15 @@ int
 writer_commit(struct writer *w, struct fault *fault)
 {
 	writer_drain(w);
-	return channel_commit(w->channel, fault);
+	if (w->early_error == 0)
+		return channel_commit(w->channel, fault);
+	channel_discard(w->channel);
+	return w->early_error;
+}
+
+void
+writer_pause(struct writer *w)
+{
+	if (w->early_fault != NULL && w->queue.n >= ELEMENTS_AT_ONCE)
+		w->early_error = writer_commit(w, w->early_fault);
 }

@@ -21,6 +21,10 @@ struct writer {
 	size_t differences;
 	char first_difference[96];
 	bool conflict; /* a set of ours exists, as something else */
+	/* Set it to allow writer_pause() to commit; the first failure goes
+	 * there. */
+	struct fault *early_fault;
+	int early_error;
 };
 
 /* Sets must last until the commit, and so must an element's chain name. */
@@ -35,6 +39,11 @@ void writer_delete_program(struct writer *, const struct program *);
 void writer_prune_elements(struct writer *, bool (*in_set)(const char *name));
 void writer_prune(struct writer *);
 
+/*
+ * Marks a place where the batch may end, and ends it if it is large. Until a
+ * commit is over the kernel holds 8 kB for each element, to announce it.
+ */
+void writer_pause(struct writer *);
 /* Puts the elements into the batch; later messages may rely on them. */
 void writer_drain(struct writer *);
 /* Returns 0, or an errno beside the fault. */

@@ -51,6 +51,22 @@ def come_and_go(aaa, numbers, rules):
         2001}
 
 
+def test_a_large_table_is_restored_in_parts(net, qosd):
+    """In one commit it would take gigabytes of the kernel's memory."""
+    def elements():
+        return sorted(re.findall(r"[\w.:]+ : [\w:]+", net.router.table("-s")))
+
+    aaa = qosd.aaa()
+    assert results(aaa.pipeline(
+        bulk_qirs(aaa, range(10000), wire_marking(10)))) == {2001}
+    qosd.apply("alice", marking(net.alice, 12))
+    before, commits = elements(), net.router.generation()
+    net.router.nft("flush ruleset")
+    qosd.wait_for_log("had been deleted; restored it")
+    assert net.router.generation() - commits > len(before) // 10000 + 2
+    assert elements() == before and marks(net) == [12, 0, 0]
+
+
 def test_70000_shaped_sessions_leave_nothing_behind(net, qosd):
     """More than there are class ids, were any to leak."""
     rules, size = wire_shaping(125_000), 500

@@ -17,10 +17,3 @@ def packets(router, name):
     """All that the elements of a rule's map have counted."""
     return sum(map(int, re.findall(
         r"counter packets (\d+)", router.nft(f"list map netdev qosd {name}"))))
-
-
-def generation(router):
-    """Goes up with each change to the ruleset, and so by one with this."""
-    said = router.run("nft", "--echo", "add table inet probe; "
-                      "delete table inet probe").stdout
-    return int(re.search(r"new generation (\d+)", said)[1])

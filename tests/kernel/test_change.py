@@ -8,7 +8,7 @@ from rig import DROPPED, Flood, Packet, wait_for
 from rig.diameter import (DROP, IN, MARK, OUT, PERMIT, SHAPE, resources,
                           rule)
 from rig.marks import routed_and_bridged
-from table import generation, packets, plans
+from table import packets, plans
 
 EF, AF11 = 46, 10
 
@@ -113,9 +113,9 @@ def test_a_change_of_rate_does_not_touch_nftables(net, qosd):
     aaa = qosd.aaa()
     assert aaa.install("a", address(net.alice),
                        resources(rule(SHAPE, rate=125000))).result == 2001
-    before = generation(net.router)
+    before = net.router.generation()
     assert aaa.reauth("a", resources(rule(SHAPE, rate=250000))).result == 2001
-    assert generation(net.router) == before + 1
+    assert net.router.generation() == before + 1
     assert "rate 2Mbit" in net.router.tc("class show dev eth1")
 
 
@@ -143,8 +143,8 @@ def test_a_restart_writes_nothing_to_nftables(net, qosd):
                            version(number, IN)).result == 2001
     wait_for(lambda: len(plans(net.router)) == 2, "the sweep")
     assert net.fate(net.alice, net.server, dport=7000) == DROPPED
-    listing, before = net.router.table(), generation(net.router)
+    listing, before = net.router.table(), net.router.generation()
     qosd.kill()
     qosd.start()
-    assert generation(net.router) == before + 1
+    assert net.router.generation() == before + 1
     assert net.router.table() == listing

@@ -8,7 +8,7 @@ from rig import DROPPED, wait_for
 from rig.diameter import DROP, resources, rule as wire_rule
 from rig.marks import routed_and_bridged
 from rig.rules import mark, rule, session
-from table import chains, generation, packets
+from table import chains, packets
 
 QOSD = "netdev qosd"
 PORTS = " ".join(f"Port = {port};" for port in range(1000, 1100, 2))
@@ -129,9 +129,9 @@ def test_foreign_tables_are_left_alone_and_cause_no_writes(net, enforcing):
     net.router.nft("table netdev theirs { chain early { type filter hook "
                    "ingress device eth1 priority 100; udp dport 99 drop; }; }",
                    "table inet qosd { chain plan1_in { counter; }; }")
-    before = generation(net.router)
+    before = net.router.generation()
     enforcing.reload()
-    assert generation(net.router) == before + 1
+    assert net.router.generation() == before + 1
     assert enforcing.json("status")["repairs"] == 0
     assert net.fate(net.alice, net.server, dport=99) == DROPPED
     enforcing.ctl("flush")

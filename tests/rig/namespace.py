@@ -10,6 +10,7 @@ import ctypes
 import json
 import os
 import pathlib
+import re
 import socket
 import subprocess
 import threading
@@ -164,6 +165,12 @@ class Namespace:
         """The listing of qosd's table; "-s" leaves out the counts."""
         return self.run("nft", *flags, "list", "table", "netdev",
                         "qosd").stdout
+
+    def generation(self):
+        """Goes up with each change to the ruleset, and so by one with this."""
+        said = self.run("nft", "--echo", "add table inet probe; "
+                        "delete table inet probe").stdout
+        return int(re.search(r"new generation (\d+)", said)[1])
 
     def snapshot(self):
         """Every link, nftables object, qdisc, class and filter, as text

@@ -119,6 +119,16 @@ def test_a_lull_readies_one_class_for_sixteen_in_use(net, new_qosd):
     wait_for(lambda: idle(net) == 100)
 
 
+def test_audits_trim_the_pool_to_one_class_for_sixteen(net, new_qosd):
+    """The first trim is due 30 s after the start."""
+    qosd = new_qosd(net.router, interfaces="eth1", audit="500ms").start()
+    qosd.apply("bob", session(net.bob, *many_queues(1600)))
+    qosd.apply("carol", session(net.carol, *many_queues(110)))
+    qosd.ctl("remove", "carol")
+    wait_for(lambda: idle(net) >= 110)
+    wait_for(lambda: idle(net) == 100, "the trim", timeout=100)
+
+
 def test_a_session_with_a_port_has_classes_only_there(net, qosd):
     qosd.apply("alice", 'NAS-Port-Id = "eth1";' +
                session(net.alice, shape(3 * MBIT)))
