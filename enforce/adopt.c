@@ -17,8 +17,8 @@ struct token {
 struct live {
 	struct token token;
 	bool adopted;
-	struct seen_element
-		shortcut; /* as a slot; its tag is 0 if there is none */
+	/* As if it were a slot's element. Its tag is 0 if there is none. */
+	struct seen_element shortcut;
 	UT_hash_handle hh;
 };
 
@@ -73,12 +73,12 @@ each_slot(struct enforce *e, slot_visitor *visit)
 
 		if (!is_rule_map(name, d))
 			continue;
-		EACH(slot, set->elements)
+		EACH(slot, set->elements) {
+			uint32_t key = (uint32_t)number_load(slot->key, 4);
+
 			visit(e, slot,
-			      (struct token){
-				      slot_token(name, (uint32_t)number_load(
-							       slot->key, 4)),
-				      d });
+			      (struct token){ slot_token(name, key), d });
+		}
 	}
 	for (struct live *live = a->live; live != NULL; live = live->hh.next)
 		if (live->shortcut.tag != 0)
@@ -105,15 +105,16 @@ note_live(struct adoption *a, const struct seen_set *addresses,
 	EACH(address, addresses->elements) {
 		struct token token = { address->priority, direction };
 		struct live *live;
+		uint64_t page;
 
 		if (find_live(a, token) != NULL)
 			continue;
+		page = seen_page_tag(a, token);
 		live = arena_alloc(&a->seen.arena, 1, sizeof(*live));
 		live->token = token;
-		live->shortcut.tag = address->tag;
-		live->shortcut.priority =
-			page_tag_major(seen_page_tag(a, token)) |
-			(token.number & TOKEN_INDEX_MASK);
+		live->shortcut.tag = page != 0 ? address->tag : 0;
+		live->shortcut.priority = page_tag_major(page) |
+					  (token.number & TOKEN_INDEX_MASK);
 		HASH_ADD(hh, a->live, token, sizeof(live->token), live);
 	}
 }

@@ -8,7 +8,6 @@
  * change is final. Until then the tally also counts the packets of the other
  * slots, old or new, that lead to the lane; those must not count twice.
  */
-#include <net/ethernet.h>
 #include <stdlib.h>
 
 #include "enforce/state.h"
@@ -23,17 +22,6 @@ undoable(struct enforce *e, struct count *count)
 	return count;
 }
 
-static int
-read_slot(struct enforce *e, const struct group *group, const struct slot *slot,
-	  struct count *count)
-{
-	struct element element = slot_element(group, slot);
-
-	if (slot->map == NULL)
-		return tally_read(e->tc, element.priority, count);
-	return element_read_count(&e->channel, slot->map, &element, count);
-}
-
 /* What each slot had counted when the change began. */
 static struct count *
 counts_of(struct group *group)
@@ -44,8 +32,7 @@ counts_of(struct group *group)
 	return group->counts;
 }
 
-/* Where the new shortcut to a retired slot's lane starts; NULL if there is
- * none. */
+/* Where the new shortcut to a retired slot's lane starts; or NULL. */
 static struct count *
 shortcut_beside(struct enforce *e, const struct slot *old)
 {
@@ -96,7 +83,7 @@ read_shortcuts(struct enforce *e, struct group *group)
 			size_t i = group_shortcut_slot(group, d);
 			struct slot slot = group_slot(e, group, i);
 
-			read_slot(e, group, &slot, &counts_of(group)[i]);
+			reading_of_slot(e, group, &slot, &counts_of(group)[i]);
 		}
 	}
 }
@@ -111,7 +98,7 @@ read_retired(struct enforce *e, struct group *group)
 		struct slot slot = group_slot(e, group, i);
 		struct count *start = shortcut_beside(e, &slot);
 
-		read_slot(e, group, &slot, &counts[i]);
+		reading_of_slot(e, group, &slot, &counts[i]);
 		count_add(undoable(e, &heir_of(slot.strand)->base), counts[i]);
 		if (start != NULL && slot.map == NULL)
 			*start = counts[i];
@@ -189,25 +176,6 @@ counters_hand_over(struct enforce *e)
 			seed(e, *group);
 }
 
-/* At egress nftables counts the link's header too. */
-static struct count
-in_ip_bytes(const struct enforce *e, const struct policy *policy,
-	    enum direction direction, struct count count)
-{
-	size_t n;
-	const struct port *ports = tc_ports(e->tc, &n);
-
-	for (size_t i = 0; i < n && direction == DIRECTION_OUT; i++) {
-		if (ports[i].ethernet &&
-		    (policy->scope == NULL ||
-		     strcmp(policy->scope->port, ports[i].name) == 0)) {
-			count.bytes -= count.packets * ETHER_HDR_LEN;
-			break;
-		}
-	}
-	return count;
-}
-
 /* What a slot has passed is usage of every session that shares its addresses.
  */
 static void
@@ -217,20 +185,8 @@ book_usage(struct enforce *e, const struct group *group,
 {
 	for (size_t m = 0; m < group->member_count && !slot->drops; m++)
 		book(&group->members[m]->session->usage[slot->direction],
-		     in_ip_bytes(e, group->members[m], slot->direction, count));
-}
-
-static bool
-read_losses(struct enforce *e, const struct lane *lane, struct count *lost,
-	    struct fault *fault)
-{
-	struct lane_counters c = { 0 };
-
-	if (lane != NULL && !lane_read(e->tc, lane, &c, fault))
-		return false;
-	count_add(lost, c.meter_drops);
-	count_add(lost, lane_queue_losses(&c));
-	return true;
+		     reading_in_ip_bytes(e, group->members[m], slot->direction,
+					 count));
 }
 
 static void
@@ -250,14 +206,13 @@ settle_lanes(struct enforce *e, struct policy *old)
 		    (next != NULL &&
 		     lane_priority(next) == lane_priority(strand->lane)))
 			continue;
-		if (read_losses(e, strand->lane, &lost, &ignored) &&
-		    read_losses(e, next, usage, &ignored))
+		if (reading_add_losses(e, strand->lane, &lost, &ignored) &&
+		    reading_add_losses(e, next, usage, &ignored))
 			count_subtract(usage, lost);
 	}
 }
 
-/* Takes off a retired shortcut's reading what new slots have sent to its lane.
- */
+/* Takes from a retired shortcut's count what new slots sent to its lane. */
 static void
 discount_successors(struct enforce *e, const struct slot *old,
 		    struct count *last)
@@ -271,7 +226,7 @@ discount_successors(struct enforce *e, const struct slot *old,
 			struct count now;
 
 			if (slot_priority(&slot) != slot_priority(old) ||
-			    read_slot(e, *group, &slot, &now) != 0)
+			    reading_of_slot(e, *group, &slot, &now) != 0)
 				continue;
 			count_subtract(last, now);
 			if ((*group)->counts != NULL)
@@ -288,7 +243,7 @@ last_count(struct enforce *e, const struct group *group,
 	struct count last;
 
 	if (shortcut_beside(e, slot) != NULL ||
-	    read_slot(e, group, slot, &last) != 0)
+	    reading_of_slot(e, group, slot, &last) != 0)
 		return first;
 	if (slot->map == NULL)
 		discount_successors(e, slot, &last);
@@ -332,84 +287,4 @@ counters_settle(struct enforce *e)
 		if (replacement->old != NULL &&
 		    replacement->session->policy != NULL)
 			settle_lanes(e, replacement->old);
-}
-
-/* Adds up a strand's slots or, for NULL, all that pass packets one way. */
-static bool
-sum_slots(struct enforce *e, const struct policy *policy,
-	  const struct strand *strand, enum direction direction,
-	  struct count *sum, struct fault *fault)
-{
-	struct count total =
-		strand != NULL ? strand->base : (struct count){ 0 };
-
-	EACH(group, policy->groups) {
-		for (size_t i = 0; i < group_slot_count(*group); i++) {
-			struct slot slot = group_slot(e, *group, i);
-			struct count count;
-			int error;
-
-			if (strand != NULL
-				    ? slot.strand != strand
-				    : slot.direction != direction || slot.drops)
-				continue;
-			error = read_slot(e, *group, &slot, &count);
-			if (error != 0)
-				return fault_system(
-					fault, error,
-					"cannot read a counter in %s",
-					slot.map ? slot.map->name
-						 : "an eBPF map");
-			count_add(&total, count);
-		}
-	}
-	*sum = in_ip_bytes(e, policy, direction, total);
-	return true;
-}
-
-bool
-enforced_read_rule(struct enforce *e, const struct enforced *session,
-		   size_t rule, enum direction direction,
-		   struct rule_counters *counters, struct fault *fault)
-{
-	struct policy *policy = session->policy;
-	const struct strand *strand;
-
-	*counters = (struct rule_counters){ 0 };
-	if (policy == NULL || (rule != RULE_NONE && rule >= policy->rule_count))
-		return true;
-	strand = policy_strand(policy, rule, direction);
-	return sum_slots(e, policy, strand, direction, &counters->matched,
-			 fault) &&
-	       (strand->lane == NULL ||
-		lane_read(e->tc, strand->lane, &counters->lane, fault));
-}
-
-bool
-enforced_read_usage(struct enforce *e, const struct enforced *session,
-		    struct count usage[DIRECTION_COUNT], struct fault *fault)
-{
-	struct policy *policy = session->policy;
-
-	for (enum direction d = 0; d < DIRECTION_COUNT; d++) {
-		struct count passed = { 0 }, lost = { 0 };
-
-		/* Losses first: read later, they could exceed what had been
-		 * counted. */
-		for (size_t i = 0; policy != NULL && i < policy->rule_count;
-		     i++)
-			if (!read_losses(e, policy_strand(policy, i, d)->lane,
-					 &lost, fault))
-				return false;
-		if (policy != NULL &&
-		    !sum_slots(e, policy, NULL, d, &passed, fault))
-			return false;
-		usage[d] = session->usage[d];
-		count_add(&usage[d], passed);
-		count_subtract(&usage[d], lost);
-		if ((int64_t)usage[d].bytes < 0 ||
-		    (int64_t)usage[d].packets < 0)
-			usage[d] = (struct count){ 0 };
-	}
-	return true;
 }

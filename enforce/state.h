@@ -126,8 +126,8 @@ struct group {
 struct slot {
 	enum direction direction;
 	size_t position;
-	const struct set
-		*map; /* once the group has tokens; NULL for a shortcut */
+	/* Once the group has tokens. NULL for a shortcut. */
+	const struct set *map;
 	struct policy *policy;
 	struct strand *strand;
 	bool drops;
@@ -292,8 +292,7 @@ bool place_at(struct group *, struct page *, const uint16_t *indexes);
 /* Gives it tokens: those of `old` (may be NULL), if its slots are the same. */
 bool place_group(struct enforce *, struct group *, struct group *old,
 		 struct fault *);
-/* Moves some groups off shortcuts that are not tallied. True if more are left.
- */
+/* Moves some groups off shortcuts that are not tallied; true if it did. */
 bool place_review(struct enforce *, instant_t now);
 
 /* stage.c */
@@ -307,6 +306,16 @@ void session_set_policy(struct enforce *, struct enforced *, struct policy *);
 void transaction_undo(struct enforce *, const struct transaction *mark);
 /* Makes the log's changes final. */
 void transaction_settle(struct enforce *);
+
+/* readings.c */
+/* Returns 0 or an errno. */
+int reading_of_slot(struct enforce *, const struct group *, const struct slot *,
+		    struct count *);
+struct count reading_in_ip_bytes(const struct enforce *, const struct policy *,
+				 enum direction, struct count);
+/* What a lane has dropped. Takes NULL. */
+bool reading_add_losses(struct enforce *, const struct lane *,
+			struct count *lost, struct fault *);
 
 /* counters.c: counts follow a rule from its old slots to its new ones. */
 void counters_hand_over(struct enforce *);

@@ -271,8 +271,7 @@ add_entries(struct enforce *e, struct writer *writer)
 	write_frame(e, writer, false, false);
 }
 
-/* When what the table holds cannot be corrected; in one batch, if it is small.
- */
+/* When what the table holds cannot be corrected. A small one is one batch. */
 static int
 rebuild(struct enforce *e, struct batch *b, instant_t now, struct fault *fault)
 {

@@ -5,8 +5,7 @@
 #include "daemon/config/config.h"
 #include "daemon/session/session.h"
 
-/* Whether usage is paid for, in a session with this state of its application.
- */
+/* Whether a session's usage is paid for, by its application's state. */
 typedef bool sessions_bill_fn(struct bytes state);
 
 /*

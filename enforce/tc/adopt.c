@@ -105,7 +105,7 @@ follow_meter(const struct tc *tc, const struct lane *lane, uint32_t key,
 	struct meter meter;
 
 	ids[PART_METER] = meters_id(key);
-	if (meters_read(tc, key, &meter) != 0)
+	if (segments_read(tc, key, &meter) != 0)
 		return;
 	for (size_t colour = 0; colour < COLOUR_COUNT; colour++)
 		if (outcomes[colour].queue != QUEUE_NONE)

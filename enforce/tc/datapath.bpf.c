@@ -214,8 +214,7 @@ qosd_root(struct __sk_buff *skb)
 	return TC_ACT_OK;
 }
 
-/* Not a filter: the daemon runs it. Returns whether it could make the change.
- */
+/* Not a filter: the daemon runs it. Returns whether it succeeded. */
 SEC("tc")
 int
 qosd_amend(struct __sk_buff *skb)

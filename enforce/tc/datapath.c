@@ -82,8 +82,7 @@ prepare_maps(struct datapath *datapath, const struct bpf_maps *old)
 {
 	int error = 0;
 
-	/* Backwards, as every segment below one that is reused needs its room.
-	 */
+	/* Backwards: every segment below one that is reused needs its room. */
 	for (size_t i = BPF_MAPS_MAX; i-- > 0 && error == 0;) {
 		struct bpf_map *map = map_of(datapath, i);
 		int fd = datapath_find_map(old, map_names[i],

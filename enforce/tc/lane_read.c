@@ -13,7 +13,7 @@ static int
 count_meter(const struct tc *tc, uint32_t key, struct lane_counters *counters)
 {
 	struct meter meter;
-	int error = meters_read(tc, key, &meter);
+	int error = segments_read(tc, key, &meter);
 
 	if (error != 0)
 		return error;

@@ -17,7 +17,8 @@
 #define METER_SEGMENTS 6
 
 #define SEGMENT_MAP(segment) qosd_meters_2_##segment
-#define SEGMENT_END(segment) (2 * METER_IDS >> (METER_SEGMENTS - 1 - (segment)))
+#define SEGMENT_END(segment)                                                   \
+	((2 * METER_IDS >> (METER_SEGMENTS - 1)) << (segment))
 #define SEGMENT_START(segment) ((segment) == 0 ? 0 : SEGMENT_END(segment) / 2)
 
 #define TALLY_MAP qosd_tallies_1
@@ -34,8 +35,8 @@ meter_place(__u32 priority)
 static inline __u32
 tally_place(__u32 class)
 {
-	return (class & PRIORITY_MINOR_MASK) | (__u32)(class >= PRIORITY_OUT)
-						       << 16;
+	return (class >= PRIORITY_OUT ? TALLIES / 2 : 0) +
+	       (class & PRIORITY_MINOR_MASK);
 }
 
 #define METER_COLOURS 3 /* green, yellow, red */

@@ -1,13 +1,10 @@
-/* The meters in their segments. A key is a meter's priority. */
+/* The meters that lanes have. A key is a meter's priority. */
 #include <bpf/bpf.h>
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/param.h>
 
 #include "enforce/tc/state.h"
-
-#define BATCH 1024
 
 static enum meter_algorithm
 algorithm_of(enum meter_kind kind)
@@ -45,52 +42,10 @@ meters_settings(const struct lane *lane)
 	return settings;
 }
 
-static size_t
-segment_of(uint32_t place)
-{
-	size_t segment = 0;
-
-	while (segment < METER_SEGMENTS && place >= SEGMENT_END(segment))
-		segment++;
-	return segment;
-}
-
-/* The segment's descriptor, with `key` turned into an index; or -1. */
-static int
-locate(const struct tc *tc, uint32_t *key)
-{
-	uint32_t place = meter_place(*key);
-	size_t segment = segment_of(place);
-
-	*key = place - SEGMENT_START(segment);
-	return segment < tc->datapath.segments ? tc->datapath.maps[segment].fd
-					       : -1;
-}
-
-int
-meters_read(const struct tc *tc, uint32_t key, struct meter *meter)
-{
-	int map = locate(tc, &key);
-	int error = map < 0 ? ENOENT
-			    : -bpf_map_lookup_elem_flags(map, &key, meter,
-							 BPF_F_LOCK);
-
-	return error == 0 && !meter_is_used(meter) ? ENOENT : error;
-}
-
-static int
-store(const struct tc *tc, uint32_t key, const struct meter *meter)
-{
-	int map = locate(tc, &key);
-
-	return map < 0 ? ENOSPC
-		       : -bpf_map_update_elem(map, &key, meter, BPF_F_LOCK);
-}
-
 int
 meters_delete(const struct tc *tc, uint32_t key)
 {
-	int error = store(tc, key, &(struct meter){ 0 });
+	int error = segments_write(tc, key, &(struct meter){ 0 });
 
 	return error == ENOSPC ? 0 : error;
 }
@@ -108,7 +63,7 @@ meters_make(const struct tc *tc, const struct lane *lane)
 		meter.levels[i].sustained.bytes = (int64_t)profile->depth;
 		meter.levels[i].peak.bytes = profile->max_size;
 	}
-	return store(tc, lane_priority(lane), &meter);
+	return segments_write(tc, lane_priority(lane), &meter);
 }
 
 int
@@ -119,90 +74,6 @@ meters_change(const struct tc *tc, const struct lane *lane)
 		&(struct amendment){ .priority = lane_priority(lane),
 				     .has_settings = true,
 				     .settings = meters_settings(lane) });
-}
-
-static size_t
-segments_needed(const struct tc *tc)
-{
-	size_t needed = 1;
-
-	for (enum direction d = 0; d < DIRECTION_COUNT; d++) {
-		uint32_t id = ids_last(&tc->meters[d].taken);
-
-		if (id != 0)
-			needed = MAX(needed, 1 + segment_of(meter_place(
-							 meter_key(d, id))));
-	}
-	return needed;
-}
-
-bool
-tc_needs_room(const struct tc *tc)
-{
-	return tc->features.bpf && segments_needed(tc) > tc->datapath.segments;
-}
-
-/* A program's maps are fixed, so new programs take over the old segments. */
-int
-meters_make_room(struct tc *tc)
-{
-	struct bpf_maps old = datapath_maps(&tc->datapath);
-	struct datapath larger = { 0 };
-	int error;
-
-	if (!tc_needs_room(tc))
-		return 0;
-	error = datapath_load(&larger, &old, segments_needed(tc));
-	if (error != 0)
-		return error;
-	datapath_close(&tc->datapath);
-	tc->datapath = larger;
-	for (struct managed *m = tc->managed; m != NULL; m = m->hh.next)
-		m->settled = false;
-	return 0;
-}
-
-typedef void meter_visitor(struct tc *, uint32_t key, const struct meter *,
-			   void *context);
-
-static int
-each_in_segment(struct tc *tc, size_t segment, meter_visitor *visit,
-		void *context)
-{
-	uint32_t indexes[BATCH], position = 0;
-	struct meter *meters = mem_alloc(BATCH, sizeof(*meters));
-	int error = 0;
-
-	for (void *from = NULL; error == 0; from = &position) {
-		uint32_t n = BATCH;
-
-		error = -bpf_map_lookup_batch(tc->datapath.maps[segment].fd,
-					      from, &position, indexes, meters,
-					      &n, NULL);
-		for (uint32_t i = 0; i < n && (error == 0 || error == ENOENT);
-		     i++) {
-			uint32_t place = SEGMENT_START(segment) + indexes[i];
-
-			if (meter_is_used(&meters[i]))
-				visit(tc,
-				      meter_key(place % 2 ? DIRECTION_OUT
-							  : DIRECTION_IN,
-						place / 2 + 1),
-				      &meters[i], context);
-		}
-	}
-	free(meters);
-	return error == ENOENT ? 0 : error;
-}
-
-static int
-each_meter(struct tc *tc, meter_visitor *visit, void *context)
-{
-	int error = 0;
-
-	for (size_t i = 0; i < tc->datapath.segments && error == 0; i++)
-		error = each_in_segment(tc, i, visit, context);
-	return error;
 }
 
 static enum direction
@@ -218,8 +89,9 @@ meters_id(uint32_t key)
 {
 	uint32_t id = key & (PRIORITY_METER - 1);
 
-	return id <= METER_IDS && key == meter_key(key_direction(key), id) ? id
-									   : 0;
+	if (id > METER_IDS || key != meter_key(key_direction(key), id))
+		return 0;
+	return id;
 }
 
 static const struct lane *
@@ -241,7 +113,7 @@ reserve(struct tc *tc, uint32_t key, const struct meter *meter, void *context)
 int
 meters_reserve(struct tc *tc)
 {
-	return each_meter(tc, reserve, NULL);
+	return segments_visit(tc, reserve, NULL);
 }
 
 /* Two walks: the segments must have their room before they are written. */
@@ -254,7 +126,7 @@ meters_import(struct tc *tc, int hash)
 	for (void *at = NULL; bpf_map_get_next_key(hash, at, &key) == 0;
 	     at = &key)
 		reserve(tc, key, NULL, NULL);
-	error = meters_make_room(tc);
+	error = segments_make_room(tc);
 	for (void *at = NULL;
 	     error == 0 && bpf_map_get_next_key(hash, at, &key) == 0;
 	     at = &key) {
@@ -263,7 +135,7 @@ meters_import(struct tc *tc, int hash)
 		error = -bpf_map_lookup_elem_flags(hash, &key, &meter,
 						   BPF_F_LOCK);
 		if (error == 0 && meters_id(key) != 0)
-			error = store(tc, key, &meter);
+			error = segments_write(tc, key, &meter);
 	}
 	return error;
 }
@@ -292,7 +164,7 @@ meters_sync(struct tc *tc)
 	int error;
 
 	tc->stray_meters.n = 0;
-	error = each_meter(tc, compare, right);
+	error = segments_visit(tc, compare, right);
 	for (enum direction d = 0; d < DIRECTION_COUNT; d++) {
 		for (uint32_t id = 1; id < tc->meters[d].size && error == 0;
 		     id++) {

@@ -278,18 +278,27 @@ int filters_remove(struct tc *, unsigned index);
 /* Opens the maps that the device's filter uses, which takes CAP_SYS_ADMIN. */
 struct bpf_maps filters_open_maps(struct tc *, const struct device *);
 
+/* segments.c: all return 0 or an errno. A key is a meter's priority. */
+typedef void meter_visitor(struct tc *, uint32_t key, const struct meter *,
+			   void *context);
+
+/* ENOENT if it is not in use. */
+int segments_read(const struct tc *, uint32_t key, struct meter *);
+int segments_write(const struct tc *, uint32_t key, const struct meter *);
+/* Visits those that are in use. */
+int segments_visit(struct tc *, meter_visitor *, void *context);
+/* For every id that is taken. The filters must then be attached again. */
+int segments_make_room(struct tc *);
+
 /* meters.c: all return 0 or an errno. */
 struct meter_settings meters_settings(const struct lane *);
 uint32_t meters_id(uint32_t key);
-int meters_read(const struct tc *, uint32_t key, struct meter *);
 int meters_make(const struct tc *, const struct lane *);
 /* A meter that is there keeps its tokens and counters. */
 int meters_change(const struct tc *, const struct lane *);
 int meters_delete(const struct tc *, uint32_t key);
 /* Keeps new lanes clear of the meters that the maps have. */
 int meters_reserve(struct tc *);
-/* For every id that is taken. The filters must then be attached again. */
-int meters_make_room(struct tc *);
 /* Copies and reserves those of a map qosd_meters_1. */
 int meters_import(struct tc *, int hash);
 int meters_sync(struct tc *);

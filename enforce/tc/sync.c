@@ -102,7 +102,7 @@ sync_meters(struct tc *tc)
 	int error = adopt_meters(tc);
 
 	if (error == 0)
-		error = meters_make_room(tc);
+		error = segments_make_room(tc);
 	return error != 0 ? error : meters_sync(tc);
 }
 

@@ -50,7 +50,7 @@ tally_read(const struct tc *tc, uint32_t priority, struct count *count)
 	int error = 0;
 
 	if (priority & PRIORITY_METER)
-		error = meters_read(tc, priority, &meter);
+		error = segments_read(tc, priority, &meter);
 	else if (tc->datapath.object != NULL)
 		error = -bpf_map_lookup_elem(
 			tc->datapath.maps[DATAPATH_TALLIES].fd, &key,

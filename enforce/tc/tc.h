@@ -112,8 +112,7 @@ bool tc_tallies_all(const struct tc *);
 /* These return 0 or an errno. Adding wraps round. */
 int tally_read(const struct tc *, uint32_t priority, struct count *);
 int tally_add(const struct tc *, uint32_t priority, struct count);
-/* For an adopted lane: if the earlier run's tallies are lost, asks its queue.
- */
+/* For an adopted lane: if the old tallies are lost, goes by its queue. */
 void tally_recover(struct tc *, const struct lane *);
 
 #endif

@@ -96,11 +96,12 @@ def test_a_repair_leaves_no_replaced_slots_behind(net, enforcing):
     aaa = enforcing.aaa()
     before = objects(net.router)
     for port in range(1, 30):
-        assert aaa.install("bob", {"Framed-IP-Address": net.bob.ipv4}, resources(
-            wire_rule(DROP, {"To-Spec": {"Port": port}}))).result == 2001
+        rules = resources(wire_rule(DROP, {"To-Spec": {"Port": port}}))
+        assert aaa.install("bob", {"Framed-IP-Address": net.bob.ipv4},
+                           rules).result == 2001
         net.router.nft(DAMAGE["flush hook"])
     assert aaa.abort("bob").result == 2001
-    wait_for(lambda: objects(net.router) == before, "the table to be as before")
+    wait_for(lambda: objects(net.router) == before, "the table as it was")
 
 
 def test_a_reloaded_listing_is_rewritten_with_its_counts(net, enforcing):
