@@ -21,8 +21,7 @@ struct writer {
 	size_t differences;
 	char first_difference[96];
 	bool conflict; /* a set of ours exists, as something else */
-	/* Set it to allow writer_pause() to commit; the first failure goes
-	 * there. */
+	/* Lets writer_pause() commit, and takes its first failure. */
 	struct fault *early_fault;
 	int early_error;
 };
