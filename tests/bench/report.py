@@ -14,7 +14,7 @@ COLOURS = ("#1b6ca8", "#2a9d8f", "#e07a1f", "#777777")
 class Report:
     def __init__(self):
         self._rows, self._curves = [], {}
-        self._ticks_at_start = _ticks()
+        self._ticks_at_start = cpu_ticks()
 
     def _add(self, what, figure, target, met, detail):
         figure += f" ({detail})" if detail else ""
@@ -43,7 +43,7 @@ class Report:
         cpu = re.search(r"model name\s*: (.*)",
                         pathlib.Path("/proc/cpuinfo").read_text())
         busy, stolen = (now - then for now, then
-                        in zip(_ticks(), self._ticks_at_start))
+                        in zip(cpu_ticks(), self._ticks_at_start))
         return "\n".join([
             f"On {os.cpu_count()} cores of {cpu[1] if cpu else 'a CPU'}, "
             f"under Linux {platform.release().split('-')[0]}. A hypervisor "
@@ -88,7 +88,7 @@ class Report:
             *parts, "</svg>", ""])
 
 
-def _ticks():
+def cpu_ticks():
     """The CPUs' time so far: at work, and waiting for a hypervisor."""
     user, nice, system, _, _, irq, softirq, steal = map(
         int, pathlib.Path("/proc/stat").read_text().split()[1:9])

@@ -12,6 +12,8 @@ from rig import ROOT, Network, Packet, Qosd
 from rig.avps import encode
 from rig.diameter import DROP, MARK, PERMIT, SHAPE, resources, rule
 
+from .report import cpu_ticks
+
 BLAST = ROOT / "build/bench/blast"
 DIRECTIONS = ("in", "out")
 ROUNDS, ROUND_SECONDS = 21, 0.2
@@ -62,11 +64,22 @@ def shaped_by_lookup():
         _policing(FAST, "other")))
 
 
+def wait_until_quiet():
+    """The kernel takes seconds to clear away a large router, and holds the
+    lock of tc meanwhile. On a machine that stays busy this gives up."""
+    for _ in range(150):
+        before = cpu_ticks()[0]
+        time.sleep(0.2)
+        if cpu_ticks()[0] - before <= 2:
+            return
+
+
 class Router(contextlib.ExitStack):
     """A Network in which eth1 leads to the subscribers."""
 
     def __init__(self):
         super().__init__()
+        wait_until_quiet()
         self.net = self.enter_context(Network())
         self.namespace = self.net.router
         self.qosd = self.aaa = None
